@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -51,20 +52,34 @@ def thread_map(
 
     `quick` items take about a millisecond, so a thread is worth waking only for several.
     """
-    count = min(_workers.get() or _cores(), len(items) // (4 if quick else 1))
+    count = min(_workers.get() or _cores(), len(items) // (2 if quick else 1))
     if count <= 1:
         return [function(item) for item in items]
-    errors = np.geterr()
+    todo, errors = deque(enumerate(items)), np.geterr()
+    results: dict[int, Result] = {}
 
-    def start() -> None:
-        _workers.set(1)
-        np.seterr(**errors)
+    def work() -> None:
+        with using(1), np.errstate(**errors):
+            try:
+                while job := _next_of(todo):
+                    results[job[0]] = function(job[1])
+            finally:  # after an error or an interrupt, the other threads stop too
+                todo.clear()
 
-    pool = ThreadPoolExecutor(count, initializer=start)
+    # The caller takes a share: handing items over and waiting for each costs a short map dearly.
+    with ThreadPoolExecutor(count - 1) as pool:
+        helpers = [pool.submit(work) for _ in range(count - 1)]
+        work()
+    for helper in helpers:
+        helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _next_of(queue: deque[Item]) -> Item | None:
     try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return queue.popleft()
+    except IndexError:
+        return None
 
 
 @contextmanager

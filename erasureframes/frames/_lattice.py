@@ -18,7 +18,7 @@ from erasureframes._core.parallel import thread_map
 Boundary: TypeAlias = Literal["zero", "periodic", "reflect"]
 
 _BLOCK = 1 << 17  # windowed doubles in a block of columns: few enough to stay in cache
-_TASK = 4  # blocks that a thread takes at a time
+_TASK = 2  # blocks that a thread takes at a time
 _NEGLIGIBLE = 1e-17  # of a window's peak
 
 
