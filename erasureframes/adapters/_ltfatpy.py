@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, Mask, with_precision
+from erasureframes._core.arrays import Array, with_precision
 from erasureframes.errors import InputError, MissingDependencyError
 from erasureframes.frames._base import Frame
 from erasureframes.frames._gabor import GaborFrame, checked_sizes
@@ -126,9 +126,6 @@ class _LtfatpyFrame(GaborFrame):
             coefs = np.array(row, np.complex128, order="F")
             x[index] = transform(coefs, self._g.copy(), *sizes, pt=self._phase)[0][: self.length]
         return x
-
-    def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
-        return Frame._synthesise_kept(self, c, lost)
 
     @cached_property
     def _gabdual(self) -> _LtfatpyFrame:

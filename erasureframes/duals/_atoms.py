@@ -30,21 +30,22 @@ class Slots:
         if isinstance(frame, GaborFrame):  # the phase that the ambiguity tables are in
             self._units = self._units * frame._lattice.phases(*self.places).conj()
 
-    def read(self, c: Array) -> Array:
-        values = np.moveaxis(c, 0, -1)[self.places].T * self._units
+    def coordinates(self, values: Array) -> Array:
+        """From rows of the coefficients in these slots."""
+        values = values * self._units
         if self._frame._field == "mixed":
             return np.ascontiguousarray(values, np.complex128).view(np.float64)
-        return np.asarray(values)
+        return values
 
-    def write(self, y: Array) -> Array:
-        """Coefficients with these coordinates, and zero elsewhere."""
-        frame = self._frame
-        if frame._field == "mixed":
+    def values(self, y: Array) -> Array:
+        """The inverse of `coordinates`."""
+        if self._frame._field == "mixed":
             y = np.ascontiguousarray(y).view(np.complex128)
-        # The first axis runs fastest in memory, as a Gabor synthesis likes it.
-        c: Array = np.zeros((*frame.coef_shape, len(y)), frame._coef_dtype, order="F")
-        c[self.places] = (y / self._units).T
-        return np.moveaxis(c, -1, 0)
+        return np.asarray(y / self._units)
+
+    def read(self, c: Array) -> Array:
+        """`coordinates`, from all the coefficients."""
+        return self.coordinates(c[(slice(None), *self.places)])
 
 
 class Atoms:
@@ -63,11 +64,11 @@ class Atoms:
 
     def measure(self, h: Array) -> Array:
         """``X_Eᴴ h`` for each row h."""
-        return self.slots.read(self.frame._analyse(h))
+        return self.slots.coordinates(self.frame._analyse_at(h, self.slots.places))
 
     def combine(self, y: Array) -> Array:
         """``Z_E y`` for each row y."""
-        return self.dual._synthesise(self.slots.write(y))
+        return self.dual._synthesise_at(self.slots.values(y), self.slots.places)
 
     def gram(self, other: Atoms) -> Array:
         """``X_Eᴴ Z_F``, with F the erasures of `other`."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, even_slices, position_of, probes
@@ -33,7 +35,15 @@ class BandedSolver(Solver):
         self._inverse: WalnutInverse | None = None
         self._steps = 1
 
+    @cached_property
+    def _scale(self) -> float:
+        return self.walnut.diagonal.extremes[1] or 1.0
+
     def solve(self, c: Array) -> Array:
+        diagonal = self.walnut.diagonal
+        if self.is_diagonal and diagonal.extremes[0] >= self.tolerance.weakest * self._scale:
+            self.undetermined = np.zeros(self.frame.length, bool)
+            return diagonal.divided_synthesis(c, self.lost)
         b = self.frame._synthesise_kept(c, self.lost)
         if self._inverse is None:
             x = self._plain(b)
@@ -48,12 +58,12 @@ class BandedSolver(Solver):
     def _plain(self, b: Array) -> Array | None:
         """Solve without a ridge, unless S proves ill-conditioned where it is not diagonal."""
         walnut, tolerance = self.walnut, self.tolerance
-        weak = walnut.diagonal < tolerance.weakest * self._scale
+        weak = walnut.diagonal.values < tolerance.weakest * self._scale
         ridge = tolerance.ridge * self._scale * weak if weak.any() else 0.0
         if walnut.is_diagonal:
             self._inverse, self.undetermined = WalnutInverse(walnut, ridge), weak
             return self._inverse(b)
-        hopeless = walnut.coupled & (walnut.diagonal < self._scale / tolerance.condition)
+        hopeless = walnut.coupled & (walnut.diagonal.values < self._scale / tolerance.condition)
         loudness: Array | float = 1.0
         if self.excerpt is not None:
             # A ridge holds the cuts steady, and a louder probe there shows if it reaches further.
@@ -112,7 +122,7 @@ class BandedSolver(Solver):
     def _regularise(self) -> WalnutInverse:
         walnut, tolerance = self.walnut, self.tolerance
         # Rounding scales with a row's own diagonal, so a window's far tail needs less of a ridge.
-        safe = SAFE_RIDGE * np.minimum(self._scale, 1e3 * walnut.diagonal) * walnut.coupled
+        safe = SAFE_RIDGE * np.minimum(self._scale, 1e3 * self.strength()) * walnut.coupled
         ridge = np.maximum(tolerance.ridge * self._scale, safe)
         keep = self.keep or walnut.band_entries <= _KEPT_ENTRIES
         inverse = WalnutInverse(walnut, ridge, keep=keep)
@@ -124,7 +134,7 @@ class BandedSolver(Solver):
         return inverse
 
     def strength(self) -> Array:
-        return self.walnut.diagonal
+        return self.walnut.diagonal.values
 
     @property
     def is_diagonal(self) -> bool:

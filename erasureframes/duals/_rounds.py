@@ -11,6 +11,7 @@ from erasureframes._core.arrays import Array, Mask, dilate, position_of, probes,
 from erasureframes._core.krylov import conjugate_gradients
 from erasureframes._core.parallel import thread_map
 from erasureframes.duals._solver import Solver
+from erasureframes.frames import _transform
 from erasureframes.frames._lattice import Lattice
 
 _MARGIN = 4  # windows of overlap on each side
@@ -71,7 +72,9 @@ class Rounds:
                 continue
             residual = np.zeros(1) if is_probe else self._b[row, samples]
             if is_probe or not self._first:
-                residual = residual - section.multiply(self.rows[row, samples][None], gains)[0]
+                residual = (
+                    residual - _transform.multiply(section, self.rows[row, samples][None], gains)[0]
+                )
             size = np.abs(residual * free)
             if is_probe:
                 needed = 0.1 * self._gone / left if size[core].max() > 1e-3 * self._gone else 1.0
@@ -92,7 +95,7 @@ class Rounds:
         """Reduce a residual in single precision, and say whether that went well."""
 
         def operator(v: Array) -> Array:
-            image = section.multiply(v, gains)
+            image = _transform.multiply(section, v, gains)
             return image + self._ridge * v if self._ridge else image
 
         residual = with_precision(residual[None], single=True)

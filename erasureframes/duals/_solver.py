@@ -112,9 +112,7 @@ class Solver(ABC):
         return self.frame._reduced_operator(x, self.lost)
 
     def residual(self, c: Array, x: Array) -> Array:
-        """``b - S x``, subtracted among the coefficients, which does not square the condition."""
-        with np.errstate(invalid="ignore"):  # a lost slot may hold anything
-            return self.frame._synthesise_kept(c - self.frame._analyse(x), self.lost)
+        return self.frame._residual(c, self.lost, x)
 
     def regularised(self, ridge: Array | float, accuracy: float, steps: int) -> Operator:
         """A function that applies ``(S + diag(ridge))⁻¹``, within these limits if it iterates.

@@ -140,6 +140,21 @@ class Frame(ABC):
         """Synthesis with zeros in the lost slots, whatever stands there."""
         return self._synthesise(np.where(lost, 0, c))
 
+    def _residual(self, c: Array, lost: Mask, x: Array) -> Array:
+        """``b - S x``, subtracted among the coefficients, which does not square the condition."""
+        with np.errstate(invalid="ignore"):  # a lost slot may hold anything
+            return self._synthesise_kept(c - self._analyse(x), lost)
+
+    def _analyse_at(self, x: Array, slots: tuple[Array, ...]) -> Array:
+        """The coefficients in some slots, given as an array of indices for each axis."""
+        return np.asarray(self._analyse(x)[(slice(None), *slots)])
+
+    def _synthesise_at(self, values: Array, slots: tuple[Array, ...]) -> Array:
+        """Synthesis with these values in some slots, and zeros in the others."""
+        c: Array = np.zeros((len(values), *self.coef_shape), self._coef_dtype)
+        c[(slice(None), *slots)] = values
+        return self._synthesise(c)
+
     def _reduced_operator(self, x: Array, lost: Mask) -> Array:
         """The frame operator of the vectors that are not lost."""
         return self._synthesise_kept(self._analyse(x), lost)
@@ -289,6 +304,9 @@ class CanonicalDual(Frame):
 
     def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
         return self._inverse(self._frame._synthesise_kept(c, lost))
+
+    def _synthesise_at(self, values: Array, slots: tuple[Array, ...]) -> Array:
+        return self._inverse(self._frame._synthesise_at(values, slots))
 
     def _find_dual(self) -> Frame:
         return self._frame

@@ -10,16 +10,17 @@ from typing import Literal
 import numpy as np
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, Mask, frozen, probes
+from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes.errors import NotAFrameError, TooLargeError
+from erasureframes.frames import _transform
 from erasureframes.frames._base import CanonicalDual, Frame
+from erasureframes.frames._diagonal import Diagonal
 from erasureframes.frames._lattice import Lattice
 from erasureframes.frames._walnut import WalnutInverse, WalnutOperator
 from erasureframes.frames._windows import (
     SINGULAR,
     Window,
     centred,
-    cover,
     periodic_length,
     require_cover,
     touching_columns,
@@ -157,24 +158,45 @@ class GaborFrame(Frame):
                 f"hop {self.hop} and n_fft {self.n_fft} give {self._size:,} coefficients, and the "
                 f"limit is {_MAX_COEFFICIENTS:,}; use a larger hop, or Sender and Receiver"
             )
-        return self._lattice.analyse(x)
+        return _transform.analyse(self._lattice, x)
 
     def _synthesise(self, c: Array) -> Array:
-        return self._lattice.synthesise(c)
+        return _transform.synthesise(self._lattice, c)
 
     def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
-        return self._lattice.synthesise(c, lost)
+        return _transform.synthesise(self._lattice, c, lost)
+
+    def _residual(self, c: Array, lost: Mask, x: Array) -> Array:
+        return _transform.synthesise_residual(self._lattice, c, lost, x)
+
+    def _analyse_at(self, x: Array, slots: tuple[Array, ...]) -> Array:
+        lattice = self._lattice
+        places = slots[1] * lattice.bins + slots[0]
+        order = np.argsort(places, kind="stable")
+        values = np.empty((len(x), len(places)), np.complex128)
+        values[:, order] = _transform.measure(lattice, lattice.extend(x), places[order])
+        return np.asarray(values * lattice.phases(*slots))
+
+    def _synthesise_at(self, values: Array, slots: tuple[Array, ...]) -> Array:
+        lattice = self._lattice
+        places = slots[1] * lattice.bins + slots[0]
+        order = np.argsort(places, kind="stable")
+        values = values * lattice.phases(*slots).conj()
+        return lattice.fold(_transform.combine(lattice, values[:, order], places[order]))
 
     def _reduced_operator(self, x: Array, lost: Mask) -> Array:
-        return self._lattice.multiply(x, np.logical_not(lost.T, order="C"))
+        return _transform.multiply(self._lattice, x, np.logical_not(lost.T, order="C"))
+
+    @cached_property
+    def _diagonal(self) -> Diagonal:
+        return Diagonal(self._lattice)
 
     @cached_property
     def _dual_lattice(self) -> Lattice:
         """Our lattice with the dual window that holds where no end of the signal is near."""
         lattice = self._lattice
         if lattice.painless:
-            total = np.resize(self.n_fft * cover(lattice.window, self.hop), len(lattice.window))
-            return replace(lattice, window=frozen(lattice.window / total))
+            return self._diagonal.regular_dual
         period, width = lattice.columns * self.hop, len(lattice.window)
         if lattice.boundary != "periodic":
             period = periodic_length(64 * width, self.hop, self.n_fft)
@@ -201,7 +223,7 @@ class GaborFrame(Frame):
         if lattice.painless:
             return inverse
         try:
-            gain = np.abs(inverse(probes(1, lattice.length))).max() * operator.diagonal.max()
+            gain = np.abs(inverse(probes(1, lattice.length))).max() * operator.diagonal.extremes[1]
         except np.linalg.LinAlgError:
             gain = math.inf
         if not gain < 1e-3 / SINGULAR:
@@ -217,11 +239,7 @@ class GaborFrame(Frame):
         lattice = self._lattice
         if lattice.boundary == "periodic":
             return lattice.painless or lattice.length == lattice.columns * self.hop
-        if not lattice.painless:
-            return False
-        total = self.n_fft * cover(lattice.window, self.hop)
-        regular = np.resize(np.roll(total, -lattice.offset), self.length)
-        return np.allclose(WalnutOperator(lattice).diagonal, regular, rtol=1e-14, atol=0)
+        return lattice.painless and self._diagonal.is_regular
 
     def _find_dual(self) -> Frame:
         if self._has_gabor_dual:
@@ -229,10 +247,7 @@ class GaborFrame(Frame):
         return CanonicalDual(self, self._inverse_on(self._lattice))
 
     def _find_bounds(self) -> tuple[float, float]:
-        if not self._lattice.painless:
-            return super()._find_bounds()
-        diagonal = WalnutOperator(self._lattice).diagonal
-        return float(diagonal.min()), float(diagonal.max())
+        return self._diagonal.extremes if self._lattice.painless else super()._find_bounds()
 
 
 def checked_sizes(length: int, hop: int, n_fft: int) -> tuple[int, int, int]:

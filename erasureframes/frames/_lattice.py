@@ -1,9 +1,8 @@
-"""The geometry of a Gabor system, and its transforms in cache-sized blocks."""
+"""The geometry of a Gabor system."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -12,13 +11,11 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import as_strided
 
-from erasureframes._core.arrays import Array, Mask, batches, ceil_div, is_single, with_precision
-from erasureframes._core.parallel import thread_map
+from erasureframes._core.arrays import Array, Mask, ceil_div
 
 Boundary: TypeAlias = Literal["zero", "periodic", "reflect"]
 
-_BLOCK = 1 << 17  # windowed doubles in a block of columns: few enough to stay in cache
-_TASK = 2  # blocks that a thread takes at a time
+_KEPT_PHASES = 1 << 17
 _NEGLIGIBLE = 1e-17  # of a window's peak
 
 
@@ -76,7 +73,7 @@ class Lattice:
     @property
     def extent(self) -> int:
         """The number of positions, in whole hops."""
-        hops = max(self.columns + self.overlap - 1, ceil_div(self._body.stop, self.hop))
+        hops = max(self.columns + self.overlap - 1, ceil_div(self.body.stop, self.hop))
         return hops * self.hop
 
     @property
@@ -86,13 +83,21 @@ class Lattice:
         return np.where(self.real & (2 * bins % self.n_fft != 0), 2.0, 1.0)
 
     @property
-    def _body(self) -> slice:
+    def body(self) -> slice:
+        """The positions at which the samples stand in order."""
         return slice(self.offset, self.offset + self.length - self.wrapped)
+
+    @property
+    def occupied_columns(self) -> Mask:
+        """The columns that cover a sample. Under a periodic boundary some see only padding."""
+        starts, width = np.arange(self.columns) * self.hop, len(self.window)
+        on_image = self.images.searchsorted(starts) < self.images.searchsorted(starts + width)
+        return np.asarray(on_image | ((starts < self.body.stop) & (starts + width > self.offset)))
 
     def bounded(self, boundary: Boundary) -> Lattice:
         """This lattice with a boundary; a periodic one repeats after ``columns * hop``."""
         lattice = replace(self, boundary=boundary)
-        outside = np.r_[0 : self.offset, self._body.stop : self.extent]
+        outside = np.r_[0 : self.offset, self.body.stop : self.extent]
         sources = lattice._sample_at(outside)
         return replace(lattice, images=outside[sources >= 0], sources=sources[sources >= 0])
 
@@ -153,7 +158,7 @@ class Lattice:
             boundary="zero",
             wrapped=wrapped,
         )
-        outside = np.r_[0 : section.offset, section._body.stop : section.extent]
+        outside = np.r_[0 : section.offset, section.body.stop : section.extent]
         found = self._sample_at(outside + first * self.hop)
         sources = (found - start) % self.length
         ours = (found >= 0) & (sources < count)
@@ -175,13 +180,13 @@ class Lattice:
     def extend(self, x: Array, extent: int | None = None) -> Array:
         """Lay signals out over the positions."""
         extended = np.zeros((*x.shape[:-1], extent or self.extent), x.dtype)
-        extended[..., self._body] = x[..., : self.length - self.wrapped]
+        extended[..., self.body] = x[..., : self.length - self.wrapped]
         extended[..., self.images] = x[..., self.sources]
         return extended
 
     def fold(self, extended: Array) -> Array:
         """The adjoint of `extend`: add each position into its sample. Overwrites its argument."""
-        x = extended[..., self._body]
+        x = extended[..., self.body]
         if self.wrapped:
             x = np.concatenate([x, np.zeros((*x.shape[:-1], self.wrapped), x.dtype)], axis=-1)
         if self.images.size:
@@ -227,106 +232,13 @@ class Lattice:
     def _phase_cycle(self) -> Array | None:
         """The phases of the columns until they repeat, unless that is too many to keep."""
         cycle = self.n_fft // math.gcd(self.drift, self.n_fft)
-        if cycle > 1 and cycle * self.bins > _BLOCK:
+        if cycle > 1 and cycle * self.bins > _KEPT_PHASES:
             return None
         return self.phases(np.arange(self.bins), np.arange(cycle)[:, None])
 
-    def _block_phases(self, block: slice) -> Array:
+    def column_phases(self, block: slice) -> Array:
+        """`phases` for some whole columns, to broadcast against ``(columns, bins)``."""
         cycle, columns = self._phase_cycle, np.arange(block.start, block.stop)
         if cycle is None:
             return self.phases(np.arange(self.bins), columns[:, None])
         return cycle if len(cycle) == 1 else cycle[columns % len(cycle)]
-
-    def analyse(self, x: Array) -> Array:
-        """Coefficients ``(batch, bins, columns)``, with each column contiguous in memory."""
-        covered, single = self.under_columns(self.extend(x)), is_single(x)
-        window = with_precision(self.window.conj(), single=single)
-        c = np.empty((len(x), self.columns, self.bins), np.complex64 if single else np.complex128)
-
-        def work(blocks: list[slice]) -> None:
-            for block in blocks:
-                spectra = self._spectra(covered[:, block], window)
-                np.multiply(spectra, self._block_phases(block), out=c[:, block])
-
-        thread_map(work, self._tasks(len(x), single), quick=True)
-        return c.swapaxes(1, 2)
-
-    def synthesise(self, c: Array, lost: Mask | None = None) -> Array:
-        """The adjoint of `analyse`, reading zero in the slots that are lost."""
-
-        def spectra(block: slice) -> Array:
-            phases = with_precision(self._block_phases(block).conj(), single=is_single(c))
-            values = c[:, :, block].swapaxes(1, 2) * phases
-            if lost is not None and not lost.strides[0]:  # broadcast from whole columns
-                values[:, lost[0, block]] = 0
-            elif lost is not None:
-                np.copyto(values, 0, where=lost[:, block].T)
-            return np.asarray(values)
-
-        with np.errstate(invalid="ignore", over="ignore"):  # a lost slot may hold anything
-            return self._overlap_add(spectra, len(c), is_single(c))
-
-    def multiply(self, x: Array, gains: Array) -> Array:
-        """Analysis, a gain on each of ``(columns, bins)``, and synthesis, fused block by block."""
-        covered = self.under_columns(self.extend(x))
-        window = with_precision(self.window.conj(), single=is_single(x))
-
-        def spectra(block: slice) -> Array:
-            values = self._spectra(covered[:, block], window)
-            values *= gains[block]
-            return values
-
-        return self._overlap_add(spectra, len(x), is_single(x))
-
-    def _tasks(self, batch: int, single: bool) -> list[list[slice]]:
-        """Runs of blocks. They do not depend on the number of threads, so neither do results."""
-        size = batch * max(len(self.window), self.n_fft)
-        blocks = batches(self.columns, size, max(_BLOCK * (1 + single), 8 * size))
-        return [blocks[first : first + _TASK] for first in range(0, len(blocks), _TASK)]
-
-    def _spectra(self, covered: Array, window: Array) -> Array:
-        segments = covered * window
-        for start in range(self.n_fft, len(window), self.n_fft):  # alias a long window
-            beyond = segments[..., start : start + self.n_fft]
-            segments[..., : beyond.shape[-1]] += beyond
-        transform = scipy.fft.rfft if self.real else scipy.fft.fft
-        return np.asarray(transform(segments[..., : self.n_fft], self.n_fft, workers=1))
-
-    def _overlap_add(self, spectra: Callable[[slice], Array], batch: int, single: bool) -> Array:
-        hop, lags, width = self.hop, self.overlap, len(self.window)
-        window = with_precision(self.by_hop(self.window), single=single)
-        dtype = window.dtype if self.real else np.result_type(window, np.complex64)
-        out = np.zeros((batch, self.extent // hop, hop), dtype)
-        transform = scipy.fft.irfft if self.real else scipy.fft.ifft
-        repeat = None if width <= lags * hop <= self.n_fft else np.arange(lags * hop) % self.n_fft
-
-        def work(blocks: list[slice]) -> Array:
-            """Fill this task's own hops, and return what spills into the next task's."""
-            spill = np.zeros((batch, lags - 1, hop), dtype)
-            for block in blocks:
-                count = block.stop - block.start
-                waves = transform(spectra(block), self.n_fft, norm="forward", workers=1)
-                waves = waves[..., : lags * hop] if repeat is None else waves[..., repeat]
-                summed = _sum_lags(waves.reshape(batch, count, lags, hop), window)
-                summed[:, : lags - 1] += spill
-                out[:, block], spill = summed[:, :count], summed[:, count:]
-            return spill
-
-        tasks = self._tasks(batch, single)
-        for blocks, spill in zip(tasks, thread_map(work, tasks, quick=True), strict=True):
-            out[:, blocks[-1].stop :][:, : lags - 1] += spill
-        return self.fold(out.reshape(batch, self.extent))
-
-
-def _sum_lags(waves: Array, window: Array) -> Array:
-    """Window ``(batch, columns, lags, hop)`` in place, and add lag k of column n into hop n + k."""
-    batch, count, lags, hop = waves.shape
-    waves *= window
-    summed = np.zeros((batch, count + lags - 1, hop), waves.dtype)
-    if lags <= count:
-        for lag in range(lags):
-            summed[:, lag : lag + count] += waves[:, :, lag]
-    else:
-        for column in range(count):
-            summed[:, column : column + lags] += waves[:, column]
-    return summed

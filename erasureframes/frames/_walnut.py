@@ -20,6 +20,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, batches, ceil_div, dilate, probes
 from erasureframes._core.linalg import BandedCholesky
 from erasureframes._core.parallel import serial_blas, thread_map
+from erasureframes.frames._diagonal import Diagonal
 from erasureframes.frames._lattice import Lattice
 
 _GROUP = 1 << 17  # band entries that are assembled and factorised together
@@ -74,11 +75,8 @@ class WalnutOperator:
         return np.bincount(bin_classes(self.lattice, self.period), self.lattice.weights)
 
     @cached_property
-    def diagonal(self) -> Array:
-        lattice = self.lattice
-        with serial_blas:
-            counts = self._kept @ self._comb_sizes
-            return lattice.fold(lattice.spread(counts, np.abs(lattice.window) ** 2))
+    def diagonal(self) -> Diagonal:
+        return Diagonal(self.lattice, np.einsum("np,p->n", self._kept, self._comb_sizes))
 
     @cached_property
     def _coupled_hops(self) -> Mask:
@@ -88,8 +86,7 @@ class WalnutOperator:
         if lattice.painless:
             coupling &= ~self._kept.all(axis=1)
         if coupling.any():
-            occupied = lattice.extend(np.ones(lattice.length, bool))
-            coupling &= lattice.under_columns(occupied).any(axis=1)
+            coupling &= lattice.occupied_columns
         return np.asarray(lattice.lagged(coupling).any(axis=1))
 
     @cached_property
@@ -171,7 +168,8 @@ class WalnutInverse:
         self, operator: WalnutOperator, ridge: float | Array = 0.0, *, keep: bool = True
     ) -> None:
         self._operator = operator
-        self._diagonal = operator.diagonal + ridge if np.any(ridge) else operator.diagonal
+        diagonal = operator.diagonal.values
+        self._diagonal = diagonal + ridge if np.any(ridge) else diagonal
         self._factors: dict[int, BandedCholesky] | None = {} if keep else None
         if not operator.is_diagonal:
             size = operator.band_entries if keep else len(operator.rows) * operator.width

@@ -18,7 +18,7 @@ from erasureframes._core.krylov import Operator, conjugate_gradients
 from erasureframes.duals._choice import Plan
 from erasureframes.duals._erasures import Erasures
 from erasureframes.duals._solver import SAFE_RIDGE, Solver
-from erasureframes.frames import GaborFrame
+from erasureframes.frames import GaborFrame, _transform
 from erasureframes.recovery._gaps import fill_gaps
 
 _CONTEXT = 4096  # samples on each side of the damage that the models see
@@ -89,7 +89,7 @@ def _prior(x: Array) -> Operator:
     """The covariance of a signal with the short-time spectrum of x, softened a little."""
     size = min(_WINDOW, 4 * max(len(x) // 8, 1))
     lattice = GaborFrame(len(x), "hann", size // 4, size, real=not np.iscomplexobj(x))._lattice
-    spectra = np.abs(lattice.analyse(x[None])[0].T)
+    spectra = np.abs(_transform.analyse(lattice, x[None])[0].T)
     gains = ((spectra / peaks(spectra.ravel()) + 1e-3) ** 1.5 / size).astype(np.complex64)
     smooth = replace(lattice, window=np.sqrt(lattice.window))
-    return lambda v: smooth.multiply(v, gains)
+    return lambda v: _transform.multiply(smooth, v, gains)

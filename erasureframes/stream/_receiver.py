@@ -14,7 +14,7 @@ from erasureframes.channel import Link, Packet
 from erasureframes.duals._erasures import Erasures
 from erasureframes.duals._solver import Excerpt
 from erasureframes.errors import InputError, MRCError, TooLargeError
-from erasureframes.frames import GaborFrame
+from erasureframes.frames import GaborFrame, _transform
 from erasureframes.recovery._recover import Fallback, Recovery, Request
 from erasureframes.stream._inbox import Columns, Inbox
 from erasureframes.stream._sender import checked_link, require_open
@@ -243,5 +243,5 @@ class PlainReceiver(Receiver):
         if not frame._lattice.painless:  # its dual is no Gabor system at the ends of the signal
             whole = Columns(columns.values, np.zeros_like(columns.lost), None)
             return super()._recover(frame, whole, excerpt)
-        signal = frame._dual_lattice.synthesise(columns.values)
+        signal = _transform.synthesise(frame._dual_lattice, columns.values)
         return Recovery(signal, np.zeros((1, frame.length), bool), "zero-fill")

@@ -12,6 +12,7 @@ from erasureframes._core.arrays import Array, frozen
 from erasureframes.channel import Link, Packet
 from erasureframes.channel._quantiser import SILENT, quantise
 from erasureframes.errors import InputError
+from erasureframes.frames import _transform
 
 _LOUDEST = 1e100  # far from where a transform or a power would overflow
 
@@ -74,7 +75,7 @@ class Sender:
             return []
         link, layout, first = self._link, self._link._layout, self._sent
         lattice = replace(link._lattice, length=self._samples.shape[1], columns=count, offset=0)
-        columns = lattice.analyse(self._samples).swapaxes(1, 2)
+        columns = _transform.analyse(lattice, self._samples).swapaxes(1, 2)
         self._samples = self._samples[:, count * link.hop :].copy()
         scales: list[Array | None] = [None] * count
         if link.bits is not None:
