@@ -259,6 +259,18 @@ def test_a_bad_value_in_a_received_slot_is_located(bad, small):
         ef.reduced_dual(frame, [0]).synthesis(c)
 
 
+@pytest.mark.parametrize("bad", [np.nan, np.inf, complex(0, np.nan), complex(0, -np.inf)])
+@pytest.mark.parametrize("slot", [(0, 0), (64, 700), (5, -1)])
+@pytest.mark.parametrize("gap", [1, 9], ids=["exact", "flagged"])
+@pytest.mark.parametrize("name", ["zero", "reflect"])
+def test_a_bad_value_is_located_beside_lost_columns_too(bad, slot, gap, name, x):
+    frame = FRAMES[name]()
+    c, lost = frame.analysis(x), np.zeros(frame.coef_shape, bool)
+    c[slot], lost[:, 100 : 100 + gap] = bad, True
+    with pytest.raises(ef.InputError, match=rf"index \({slot[0]}, {slot[1] % c.shape[1]}\), which"):
+        ef.recover(frame, c, lost, fallback="conceal")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

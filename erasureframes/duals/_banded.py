@@ -40,10 +40,9 @@ class BandedSolver(Solver):
         return self.walnut.diagonal.extremes[1] or 1.0
 
     def solve(self, c: Array) -> Array:
-        diagonal = self.walnut.diagonal
-        if self.is_diagonal and diagonal.extremes[0] >= self.tolerance.weakest * self._scale:
+        if self.only_divides:
             self.undetermined = np.zeros(self.frame.length, bool)
-            return diagonal.divided_synthesis(c, self.lost)
+            return self.walnut.diagonal.divided_synthesis(c, self.lost)
         b = self.frame._synthesise_kept(c, self.lost)
         if self._inverse is None:
             x = self._plain(b)
@@ -139,6 +138,11 @@ class BandedSolver(Solver):
     @property
     def is_diagonal(self) -> bool:
         return self.walnut.is_diagonal
+
+    @property
+    def only_divides(self) -> bool:
+        weakest = self.tolerance.weakest
+        return self.is_diagonal and self.walnut.diagonal.extremes[0] >= weakest * self._scale
 
     def regularised(self, ridge: Array | float, accuracy: float, steps: int) -> Operator:
         floor = SAFE_RIDGE * self._scale * self.walnut.coupled

@@ -160,7 +160,7 @@ class Plan:
     """What to try for one frame and mask: constructions in turn, and a solver behind them."""
 
     def __init__(self, frame: Frame, erasures: Erasures, start: Frame | None, method: str) -> None:
-        self._frame, self._lost = frame, erasures.mask
+        self.frame, self.erasures, self.start, self.method = frame, erasures, start, method
         #: Pairs of a construction and the dual that it starts from.
         self.attempts: list[tuple[str, Frame | None]] = []
         self._banded: BandedSolver | None = None
@@ -171,8 +171,8 @@ class Plan:
         if from_dual and (start is not None or method != "auto"):
             self.attempts.append((from_dual, start))
         if isinstance(frame, GaborFrame):
-            self._banded = BandedSolver(frame, self._lost, Tolerance(), keep=False)
-            costs = gabor_costs(frame, self._lost, self._banded.walnut)
+            self._banded = BandedSolver(frame, erasures.mask, Tolerance(), keep=False)
+            costs = gabor_costs(frame, erasures.mask, self._banded.walnut)
             from_dual = "matrix" if min(costs, key=costs.__getitem__) == "matrix" else None
             self._solver = min(costs.keys() & SOLVERS.keys(), key=costs.__getitem__)
         elif isinstance(frame, MatrixFrame):
@@ -187,9 +187,9 @@ class Plan:
         if self._solver == "banded" and self._banded is not None:  # it has found the structure
             self._banded.tolerance, self._banded.keep = tolerance, keep
             return self._banded
-        tiled = self._solver == "cg" and isinstance(self._frame, GaborFrame)
+        tiled = self._solver == "cg" and isinstance(self.frame, GaborFrame)
         kind = TiledSolver if tiled else SOLVERS[self._solver]
-        return kind(self._frame, self._lost, tolerance, keep=keep)
+        return kind(self.frame, self.erasures.mask, tolerance, keep=keep)
 
 
 def construct(frame: Frame, erasures: Erasures, start: Frame | None, method: str) -> ReducedDual:

@@ -135,6 +135,11 @@ class Solver(ABC):
         """Whether S is known to be diagonal."""
         return False
 
+    @property
+    def only_divides(self) -> bool:
+        """Whether `solve` is one synthesis over a diagonal, and flags nothing."""
+        return False
+
     @cached_property
     def _least_scale(self) -> float:
         """A floor for the size of S.

@@ -12,14 +12,15 @@ from erasureframes._core.arrays import Array, Mask
 from erasureframes.duals._erasures import Erased, Erasures, as_values, is_mask
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
-from erasureframes.frames._base import require_received
 
 #: Some rows of the flattened batch, and the erasures that they share.
 Group = tuple[slice | Array, Erasures]
 
 
-def read_losses(frame: Frame, c: ArrayLike, erased: Erased | None) -> tuple[Array, list[Group]]:
-    """The coefficients as a plain array, and its rows grouped by what they lost."""
+def read_losses(
+    frame: Frame, c: ArrayLike, erased: Erased | None
+) -> tuple[Array, Mask, list[Group]]:
+    """The coefficients as a plain array, their losses, and its rows grouped by what they lost."""
     coefs = checks.floats("the coefficients", np.ma.getdata(c))
     batch = checks.trailing_shape("the coefficients", coefs, frame.coef_shape)
     hidden = np.asarray(np.ma.getmask(c)) if np.ma.is_masked(c) else None
@@ -31,13 +32,11 @@ def read_losses(frame: Frame, c: ArrayLike, erased: Erased | None) -> tuple[Arra
     else:
         erasures = Erasures.parse(values, frame.coef_shape)
         if hidden is None:
-            require_received(coefs, erasures.mask)
-            return coefs, [(slice(None), erasures)]
+            return coefs, erasures.mask, [(slice(None), erasures)]
         lost = np.broadcast_to(erasures.mask, coefs.shape)
     if hidden is not None:
         lost = lost | hidden
-    require_received(coefs, lost)
-    return coefs, _grouped(lost.reshape(math.prod(batch), *frame.coef_shape))
+    return coefs, lost, _grouped(lost.reshape(math.prod(batch), *frame.coef_shape))
 
 
 def _broadcast(mask: Mask, shape: tuple[int, ...], coef_shape: tuple[int, ...]) -> Mask:

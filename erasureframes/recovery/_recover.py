@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -11,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask, is_single, runs, with_precision
-from erasureframes.duals._choice import Method, checked_request
+from erasureframes.duals._choice import Method, Plan, checked_request
 from erasureframes.duals._erasures import Erased, Erasures
 from erasureframes.duals._solver import Excerpt, Tolerance, mrc_error
 from erasureframes.errors import InputError, RecoveryWarning
 from erasureframes.frames import Frame, GaborFrame  # noqa: F401  (for the doctest)
+from erasureframes.frames._base import require_received
 from erasureframes.recovery._conceal import conceal
 from erasureframes.recovery._losses import read_losses, read_noise
 from erasureframes.recovery._noise import Noise, regularise
@@ -105,10 +108,12 @@ def recover(
     """
     start = checked_request(frame, dual, method)
     checks.choice("fallback", fallback, get_args(Fallback))
-    coefs, groups = read_losses(frame, c, erased)
+    coefs, lost, groups = read_losses(frame, c, erased)
     levels = read_noise(noise, coefs.shape)
     rows = coefs.reshape(-1, *frame.coef_shape)
-    request = Request(fallback, start, method, _SINGLE_ROUNDING if is_single(coefs) else 0.0)
+    vet = cache(partial(require_received, coefs, lost))
+    rounding = _SINGLE_ROUNDING if is_single(coefs) else 0.0
+    request = Request(fallback, start, method, rounding, vet=vet)
     with parallel.using(workers):
         parts = [
             request.run(frame, rows[which], erasures, _rows_of(levels, rows.shape, which))
@@ -129,6 +134,7 @@ def recover(
         "+".join(dict.fromkeys(part.method for part in parts)),
     )
     if not np.isfinite(result.signal).all():
+        vet()
         raise InputError(f"the signal overflows {result.signal.dtype}; scale the coefficients down")
     if not result.exact:
         warnings.warn(_warning(result, fallback), stacklevel=2)
@@ -137,13 +143,18 @@ def recover(
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `recover`, applied to trusted rows of coefficients that share one mask."""
+    """The options of `recover`, applied to rows of coefficients that share one mask.
+
+    `vet` refuses a received coefficient that is not finite. That pass is put off where the whole
+    recovery is one synthesis: there a NaN cannot help but reach the signal, which is smaller.
+    """
 
     fallback: str
     start: Frame | None = None
     method: str = "auto"
     rounding: float = 0.0
     excerpt: Excerpt | None = None
+    vet: Callable[[], None] = field(default=lambda: None)
 
     def run(self, frame: Frame, c: Array, erasures: Erasures, levels: Array | None) -> Recovery:
         c = with_precision(c, single=False)
@@ -158,10 +169,13 @@ class Request:
             real, imaginary = np.split(both.signal, 2)
             return Recovery(real + 1j * imaginary, both.undetermined[: len(c)], both.method)
 
+        if levels is not None:
+            self.vet()
         noise = None if levels is None else Noise(frame, c, erasures.mask, levels)
         relative = max(self.rounding, frame._rounding, noise.relative if noise else 0.0)
         tolerance = Tolerance.for_noise(relative)
-        solution = solve(frame, c, erasures, tolerance, self.start, self.method, self.excerpt)
+        plan = Plan(frame, erasures, self.start, self.method)
+        solution = solve(plan, c, tolerance, self.excerpt, self.vet)
         signals, flags = solution.signals, solution.undetermined
         damaged = flags[self.excerpt.wanted if self.excerpt else slice(None)].any()
         if self.fallback == "raise" and damaged:

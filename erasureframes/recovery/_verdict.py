@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,8 @@ from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes._core.krylov import inner
 from erasureframes.duals._base import ReducedDual, Singular
 from erasureframes.duals._choice import Plan, breakdown_error, construct
-from erasureframes.duals._erasures import Erasures
 from erasureframes.duals._solver import Excerpt, Solver, Tolerance
 from erasureframes.errors import TooLargeError
-from erasureframes.frames import Frame
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,14 @@ class Solution:
 
 
 def solve(
-    frame: Frame,
-    c: Array,
-    erasures: Erasures,
-    tolerance: Tolerance,
-    start: Frame | None = None,
-    method: str = "auto",
-    excerpt: Excerpt | None = None,
+    plan: Plan, c: Array, tolerance: Tolerance, excerpt: Excerpt | None, vet: Callable[[], None]
 ) -> Solution:
     """Use the first construction that passes its check, or else least squares with flags."""
-    plan = Plan(frame, erasures, start, method)
+    frame, erasures, start, method = plan.frame, plan.erasures, plan.start, plan.method
     solver = plan.solver(tolerance, keep=False)
     solver.excerpt, breakdown = excerpt, None
+    if plan.attempts or not solver.only_divides:
+        vet()
     for construction, origin in plan.attempts if excerpt is None else ():
         try:
             signals = _checked(construct(frame, erasures, origin, construction), c, tolerance)
