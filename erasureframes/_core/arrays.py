@@ -40,7 +40,12 @@ def frozen(array: Array) -> Array:
 
 def peaks(rows: Array) -> Array:
     """The largest magnitude in each row, as a column to divide by: 1 for a row of zeros."""
-    top = np.abs(rows).max(axis=-1, keepdims=True, initial=0.0)
+    if np.iscomplexobj(rows):
+        rows = np.abs(rows)
+    top = np.maximum(
+        rows.max(axis=-1, keepdims=True, initial=0.0),
+        -rows.min(axis=-1, keepdims=True, initial=0.0),
+    )
     return np.where(top > np.finfo(top.dtype).tiny, top, 1.0)
 
 
@@ -71,6 +76,14 @@ def dilate(flags: Mask, reach: int) -> Mask:
     for start, stop in runs(flags, bridge=2 * reach):
         wide[max(start - reach, 0) : stop + reach] = True
     return wide
+
+
+def column_counts(flags: Mask) -> Array:
+    """The number of flags in each column. Summed as bytes, they need no conversion."""
+    counts = np.zeros(flags.shape[1], np.intp)
+    for start in range(0, len(flags), 255):
+        counts += flags[start : start + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return counts
 
 
 def batches(count: int, item_size: int, budget: int = 1 << 22) -> list[slice]:

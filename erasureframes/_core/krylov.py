@@ -24,13 +24,13 @@ def inner(a: Array, b: Array) -> float:
 
 
 def conjugate_gradients(
-    operator: Operator, x: Array, residual: Array, precondition: Operator = np.copy
+    operator: Operator, x: Array | None, residual: Array, precondition: Operator = np.asarray
 ) -> Iterator[float]:
     """Improve `x` and its `residual` in place, and yield the relative residual after each step.
 
-    It stops only when no further step can be taken.
+    It stops only when no further step can be taken. Without `x`, only the residual is followed.
     """
-    direction = precondition(residual)
+    direction = precondition(residual).copy()
     initial = energy = inner(residual, direction)
     while energy > 0:
         image = operator(direction)
@@ -38,7 +38,8 @@ def conjugate_gradients(
         if not curvature > 0:
             return
         step = energy / curvature
-        x += step * direction
+        if x is not None:
+            x += step * direction
         residual -= step * image
         scaled = precondition(residual)
         previous, energy = energy, inner(residual, scaled)

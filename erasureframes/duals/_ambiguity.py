@@ -41,6 +41,26 @@ def dual_lattice(frame: Frame, dual: Frame | None) -> Lattice | None:
     return theirs if same and aligned else None
 
 
+def _reach(ours: Lattice, theirs: Lattice) -> int:
+    lead = theirs.offset - ours.offset
+    return (max(len(ours.window) + lead, len(theirs.window) - lead) - 1) // ours.hop
+
+
+def ambiguity_table(ours: Lattice, theirs: Lattice) -> Array:
+    """T for a lattice and its dual, with a row for each d at which their windows overlap."""
+    lags = range(-_reach(ours, theirs), _reach(ours, theirs) + 1)
+    checks.fits("the ambiguity table", (len(lags), ours.n_fft), 16, 'use method="cg"')
+    lead, width = theirs.offset - ours.offset, len(ours.window)
+    products = np.zeros((len(lags), ceil_div(width, ours.n_fft) * ours.n_fft), complex)
+    for row, lag in enumerate(lags):
+        start = lag * ours.hop - lead  # of the dual window, in our window
+        low, high = max(start, 0), min(start + len(theirs.window), width)
+        if low < high:
+            overlap = theirs.window[low - start : high - start]
+            products[row, low:high] = ours.window[low:high].conj() * overlap
+    return np.asarray(scipy.fft.fft(products.reshape(len(lags), -1, ours.n_fft).sum(axis=1)))
+
+
 class GaborAtoms(Atoms):
     """X_E and Z_E of a Gabor frame and a Gabor dual."""
 
@@ -65,29 +85,17 @@ class GaborAtoms(Atoms):
     @cached_property
     def reach(self) -> int:
         """The greatest distance between two columns whose atoms overlap."""
-        ours, theirs = self.frame._lattice, self._dual_lattice
-        lead = theirs.offset - ours.offset
-        return (max(len(ours.window) + lead, len(theirs.window) - lead) - 1) // ours.hop
+        return _reach(self.frame._lattice, self._dual_lattice)
 
     @cached_property
     def _table(self) -> Array:
         """T for d from ``-reach`` to ``reach``, and then a row of zeros."""
-        ours, theirs = self.frame._lattice, self._dual_lattice
-        lags = range(-self.reach, self.reach + 1)
-        checks.fits("the ambiguity table", (len(lags), ours.n_fft), 16, 'use method="cg"')
-        lead, width = theirs.offset - ours.offset, len(ours.window)
-        products = np.zeros((len(lags) + 1, ceil_div(width, ours.n_fft) * ours.n_fft), complex)
-        for row, lag in enumerate(lags):
-            start = lag * ours.hop - lead  # of the dual window, in our window
-            low, high = max(start, 0), min(start + len(theirs.window), width)
-            if low < high:
-                overlap = theirs.window[low - start : high - start]
-                products[row, low:high] = ours.window[low:high].conj() * overlap
-        table = scipy.fft.fft(products.reshape(len(products), -1, ours.n_fft).sum(axis=1))
-        if ours.boundary == "periodic":  # on a short circle, several lags are the same column
-            for row in range(ours.columns, len(lags)):
-                table[row % ours.columns] += table[row]
-        return np.asarray(table)
+        lattice = self.frame._lattice
+        table = ambiguity_table(lattice, self._dual_lattice)
+        if lattice.boundary == "periodic":  # on a short circle, several lags are the same column
+            for row in range(lattice.columns, len(table)):
+                table[row % lattice.columns] += table[row]
+        return np.pad(table, ((0, 1), (0, 0)))
 
     @cached_property
     def _amplitudes(self) -> Array:

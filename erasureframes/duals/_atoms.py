@@ -35,7 +35,7 @@ class Slots:
         values = values * self._units
         if self._frame._field == "mixed":
             return np.ascontiguousarray(values, np.complex128).view(np.float64)
-        return values
+        return np.asarray(values)
 
     def values(self, y: Array) -> Array:
         """The inverse of `coordinates`."""
@@ -45,7 +45,7 @@ class Slots:
 
     def read(self, c: Array) -> Array:
         """`coordinates`, from all the coefficients."""
-        return self.coordinates(c[(slice(None), *self.places)])
+        return self.coordinates(np.moveaxis(c, 0, -1)[self.places].T)
 
 
 class Atoms:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from erasureframes._core.arrays import Mask
+from erasureframes._core.arrays import Mask, column_counts
 from erasureframes._core.checks import MAX_BYTES
 from erasureframes.duals._atoms import unknowns_per_coefficient
 from erasureframes.duals._erasures import Erasures
@@ -43,7 +43,7 @@ def gabor_costs(frame: GaborFrame, lost: Mask, walnut: WalnutOperator) -> dict[s
         costs["banded"] = (
             transform + 20 * lattice.length + complex_factor * walnut.band_entries * per_entry
         )
-    counts = np.count_nonzero(lost, axis=0)
+    counts = column_counts(lost)
     share = min(float(counts.sum()) / lost.size, 0.35)  # beyond this, CG gives up in bounded time
     costs["cg"] = transform * (48 + 150 * share * math.exp(4 * share)) + 1e6
     if lattice.painless:

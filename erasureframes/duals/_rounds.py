@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -12,6 +13,7 @@ from erasureframes._core.krylov import conjugate_gradients
 from erasureframes._core.parallel import thread_map
 from erasureframes.duals._solver import Solver
 from erasureframes.frames import _transform
+from erasureframes.frames._diagonal import Diagonal
 from erasureframes.frames._lattice import Lattice
 
 _MARGIN = 4  # windows of overlap on each side
@@ -20,84 +22,107 @@ _STALLED = 1e-3  # a round that reduces the residual by less than this is stuck
 _REDUCTION = 3e-7  # of the residual in one round: about what single precision can do
 WEAK = 1e-3  # a diagonal entry, relative to the largest, that is frozen from the start
 
+#: A correction for a tile: the row that it belongs to, its shape, and its size.
+Update = tuple[Array, Array, float]
+
 
 class Rounds:
-    """The state between rounds: the signals, and in a last row what is left of the probe."""
+    """The state between rounds: the signals x, improved in place, and what is left of the probe.
 
-    def __init__(self, lattice: Lattice, solver: Solver, b: Array, top: float) -> None:
-        error, rough = solver.tolerance.error, solver.tolerance.is_rough
-        self._lattice = replace(lattice, window=lattice.window / np.sqrt(top))  # so that S ≈ I
-        self._lost, self._b = solver.lost, b
-        self._scaling = (1 / (solver.strength() / top + WEAK)).astype(np.float32)
-        self._ridge = solver.tolerance.ridge if rough else 0.0
-        self._gone = max(error, 1e-8)  # what may be left of the probe
-        self._settled = 1e-3 * error if rough else 1e-12  # and of a residual
-        self.rows = np.zeros((len(b) + 1, lattice.length), b.dtype)
-        self.rows[-1] = probes(1, lattice.length)
+    The signals are about as large as `units`. The probe starts at zero; `doubt` sets it.
+    """
+
+    def __init__(self, lattice: Lattice, solver: Solver, c: Array, x: Array, units: Array) -> None:
+        self._lattice, self._solver, self._top = lattice, solver, solver._scale
+        self._c, self._x, self._units = c, x, units
+        tolerance = solver.tolerance
+        self._ridge = tolerance.ridge if tolerance.is_rough else 0.0
+        self._gone = max(tolerance.error, 1e-8)  # what may be left of the probe
+        self._settled = tolerance.settled
+        self._probe = np.zeros(lattice.length, x.dtype)
         self.frozen = np.zeros(lattice.length, bool)
-        self._unsettled = np.zeros(lattice.length, bool)
-        self._first = True
+        self._suspect = np.zeros(lattice.length, bool)
+
+    def doubt(self, samples: Mask) -> None:
+        """Say of which samples it is not yet known that they are determined."""
+        self._probe[samples] = probes(1, int(np.count_nonzero(samples)))[0]
 
     def suspect(self) -> Mask:
-        return np.asarray(self.frozen | self._unsettled | ~(np.abs(self.rows[-1]) <= self._gone))
+        return self.frozen | self._suspect
 
     def run(self, tiles: list[slice], *, last: bool) -> list[bool]:
         """One round; says which tiles changed. No tile sees another's changes before the next."""
         results = thread_map(lambda tile: self._visit(tile, last), tiles)
-        self._first = False
         for tile, (updates, stuck) in zip(tiles, results, strict=True):
             for row, update, scale in updates:
-                self.rows[row, tile] += np.multiply(update, scale, dtype=self.rows.dtype)
+                row[tile] += np.multiply(update, scale, dtype=row.dtype)
             if stuck:  # what is left of the probe marks the trouble, and will mark its reach
-                left = np.abs(self.rows[-1, tile]) * ~self.frozen[tile]
+                left = np.abs(self._probe[tile]) * ~self.frozen[tile]
                 trouble = dilate(left > 0.1 * left.max(), len(self._lattice.window) // 2)
                 self.frozen[tile] |= trouble
-                self.rows[-1, tile][trouble] = probes(1, int(trouble.sum()))[0]
+                self._probe[tile][trouble] = probes(1, int(trouble.sum()))[0]
         return [bool(updates) or stuck for updates, stuck in results]
 
-    def _visit(self, tile: slice, last: bool) -> tuple[list[tuple[int, Array, float]], bool]:
-        lattice = self._lattice
+    def _visit(self, tile: slice, last: bool) -> tuple[list[Update], bool]:
+        lattice, top = self._lattice, self._top
         width = len(lattice.window)
         section, samples, columns = lattice.section(
             tile.start - _MARGIN * width, tile.stop + _MARGIN * width
         )
-        core = position_of(tile, samples)
+        core, lost = position_of(tile, samples), self._solver.lost[:, columns]
         free = ~(self.frozen[samples] | lattice.near_cut(samples))  # there the residual is not ours
-        gains = np.ascontiguousarray(~self._lost[:, columns].T, np.complex64)
+        system = _TileSystem(section, lost, top, self._ridge)
+
+        # Each job is a row, its unit, its residual in that unit, and the reduction that it needs.
+        jobs = []
+        c = self._c.swapaxes(1, 2)[:, columns].swapaxes(1, 2)
+        residuals = _transform.synthesise_residual(section, c, lost, self._x[:, samples])
+        suspect = np.zeros(tile.stop - tile.start, bool)
+        for row, unit, residual in zip(self._x, self._units, residuals, strict=True):
+            residual = residual / (unit * top) * free
+            size = np.abs(residual[core])
+            needed = 0.2 * self._settled / max(size.max(), 0.2 * self._settled)
+            jobs.append((row, float(unit), residual, needed))
+            suspect |= ~(size <= 100 * self._settled)
+        left = np.abs(self._probe[tile])
+        self._suspect[tile] = suspect | ~(left <= self._gone)
+        if left.max() > self._gone:
+            residual = -system.apply(self._probe[None, samples])[0] * free
+            if np.abs(residual[core]).max() > 1e-3 * self._gone:
+                jobs.append((self._probe, 1.0, residual, 0.1 * self._gone / left.max()))
+
         updates, stuck = [], False
-        for row in range(len(self.rows)):
-            is_probe = row == len(self._b)
-            left = np.abs(self.rows[row, tile]).max() if is_probe else np.inf
-            if left <= self._gone:
-                continue
-            residual = np.zeros(1) if is_probe else self._b[row, samples]
-            if is_probe or not self._first:
-                residual = (
-                    residual - _transform.multiply(section, self.rows[row, samples][None], gains)[0]
-                )
-            size = np.abs(residual * free)
-            if is_probe:
-                needed = 0.1 * self._gone / left if size[core].max() > 1e-3 * self._gone else 1.0
-            else:
-                needed = 0.2 * self._settled / max(size[core].max(), 0.2 * self._settled)
-                self._unsettled[tile] = last & ~(size[core] <= 100 * self._settled)
+        for row, unit, residual, needed in jobs:
             if needed < 0.2 and not last:
-                scale = float(size.max())
-                scaling = self._scaling[samples] * free
-                update, done = self._solve(section, gains, residual * free / scale, scaling, needed)
-                updates.append((row, update[core], scale))
+                scale = float(np.abs(residual).max())
+                update, done = system.solve(residual / scale, free, needed)
+                updates.append((row, update[core], scale * unit))
                 stuck |= not done
         return updates, stuck
 
-    def _solve(
-        self, section: Lattice, gains: Array, residual: Array, scaling: Array, needed: float
-    ) -> tuple[Array, bool]:
+
+class _TileSystem:
+    """The frame operator of a section, scaled so that it is about the identity."""
+
+    def __init__(self, section: Lattice, lost: Mask, top: float, ridge: float) -> None:
+        self._section = replace(section, window=section.window / np.sqrt(top))
+        self._lost, self._ridge = lost, ridge
+
+    @cached_property
+    def _gains(self) -> Array:
+        return np.ascontiguousarray(~self._lost.T, np.complex64)
+
+    def apply(self, v: Array) -> Array:
+        return _transform.multiply(self._section, v, self._gains)
+
+    def solve(self, residual: Array, free: Mask, needed: float) -> tuple[Array, bool]:
         """Reduce a residual in single precision, and say whether that went well."""
 
         def operator(v: Array) -> Array:
-            image = _transform.multiply(section, v, gains)
-            return image + self._ridge * v if self._ridge else image
+            return self.apply(v) + self._ridge * v if self._ridge else self.apply(v)
 
+        diagonal = Diagonal.of(self._section, self._lost).values
+        scaling = (free / (diagonal + WEAK)).astype(np.float32)
         residual = with_precision(residual[None], single=True)
         update, error = np.zeros_like(residual), 0.0
         run = conjugate_gradients(operator, update, residual, lambda v: scaling * v)

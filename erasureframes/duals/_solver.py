@@ -63,6 +63,11 @@ class Tolerance:
         return min(1e5, 1 / self.weakest)
 
     @property
+    def settled(self) -> float:
+        """The correction, relative to the signal, at which an iteration may stop."""
+        return 1e-3 * self.error if self.is_rough else 1e-12
+
+    @property
     def is_rough(self) -> bool:
         """Whether the noise is such that a suspect sample is not worth a closer look."""
         return self.error > 1e-5

@@ -1,8 +1,9 @@
 """Conjugate gradients for a Gabor frame, a stretch of time at a time.
 
-Each round computes the residual in double precision, and then solves for it on overlapping tiles
-in single precision. A tile stays in cache, runs on a thread of its own, takes only as many steps
-as its own losses need, and is left alone once it has converged.
+Where it can, `AmongLost` does the work, and leaves only its seams to be checked. The rest is solved
+for among the samples. Each round computes the residual in double precision, and then solves for it
+on overlapping tiles in single precision. A tile stays in cache, runs on a thread of its own, takes
+only as many steps as its own losses need, and is left alone once it has converged.
 
 Samples that hold a tile up are frozen, so that the rest can converge. The probe shows how far
 their error reaches, and those stretches go to a slower solver that can give a verdict on them.
@@ -11,17 +12,19 @@ their error reaches, and those stretches go to a slower solver that can give a v
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress, pairwise
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, dilate, even_slices, peaks, runs
 from erasureframes._core.parallel import serial_blas
+from erasureframes.duals._among_lost import AmongLost
 from erasureframes.duals._banded import BandedSolver
 from erasureframes.duals._cg import CGSolver
 from erasureframes.duals._rounds import MAX_STEPS, WEAK, Rounds
 from erasureframes.duals._solver import Solver
 from erasureframes.frames import GaborFrame
+from erasureframes.frames._diagonal import Diagonal
 from erasureframes.frames._lattice import Lattice
 
 _TILE = 88  # windows in a tile
@@ -36,18 +39,16 @@ class TiledSolver(Solver):
     frame: GaborFrame
 
     @cached_property
-    def _equations(self) -> Array:
-        """How many bins of the full spectrum each column has kept."""
-        lattice = self.frame._lattice
-        lost = np.count_nonzero(self.lost, axis=0)
-        if lattice.real:
-            lost = 2 * lost - np.count_nonzero(self.lost[lattice.weights == 1], axis=0)
-        return np.asarray(lattice.n_fft - lost, np.float64)
+    def _diagonal(self) -> Diagonal:
+        return Diagonal.of(self.frame._lattice, self.lost)
 
     @cached_property
-    def _diagonal(self) -> Array:
-        lattice = self.frame._lattice
-        return lattice.fold(lattice.spread(self._equations, np.abs(lattice.window) ** 2))
+    def _scale(self) -> float:
+        return self._diagonal.extremes[1] or 1.0
+
+    @cached_property
+    def _among_lost(self) -> AmongLost | None:
+        return AmongLost.of(self.frame, self.lost, self.tolerance)
 
     @cached_property
     def _starved(self) -> Mask:
@@ -56,18 +57,18 @@ class TiledSolver(Solver):
         span = 4 * lattice.overlap
         if lattice.columns < 2 * span:
             return np.zeros(lattice.length, bool)
-        total = np.cumsum(np.append(0, self._equations))
+        total = np.cumsum(np.append(0, self._diagonal.counts))
         short = total[span:] - total[:-span] < (span - lattice.overlap + 1) * lattice.hop
         hops = np.zeros(lattice.extent // lattice.hop, bool)
         hops[span // 2 :][: len(short)] = short
         return lattice.fold(np.repeat(dilate(hops, span // 4), lattice.hop))
 
     def strength(self) -> Array:
-        return self._diagonal
+        return self._diagonal.values
 
     def solve(self, c: Array) -> Array:
         with serial_blas:
-            x, suspect = self._iterate(self.frame._synthesise_kept(c, self.lost))
+            x, suspect = self._iterate(c)
             flags = suspect
             if suspect.any() and not self.tolerance.is_rough:
                 flags = self._resolve(c, x, suspect)
@@ -75,16 +76,38 @@ class TiledSolver(Solver):
             self.undetermined = flags
         return x
 
-    def _iterate(self, b: Array) -> tuple[Array, Mask]:
+    def _begin(self, c: Array) -> tuple[Array, Mask, list[slice]]:
+        """A first estimate, the samples in it that are no solution yet, and seams to check."""
+        frame, among = self.frame, self._among_lost
+        doubtful = np.ones(frame.length, bool)
+        if among is None:
+            x = frame._synthesise_kept(c, self.lost)
+            x /= self._scale
+            return x, doubtful, []
+        x = np.empty((len(c), frame.length), frame._signal_dtype)
+        for piece in compress(among.pieces, among.solve(c, x, keep=self.keep)):
+            doubtful[piece] = False
+        if not frame._has_gabor_dual:  # columns are missing beyond the ends, or samples repeated
+            doubtful[: among.margin] = doubtful[-among.margin :] = True
+        width, joints = len(frame._lattice.window), [0, *(piece.stop for piece in among.pieces)]
+        return x, doubtful, [slice(max(joint - width, 0), joint + width) for joint in joints]
+
+    def _iterate(self, c: Array) -> tuple[Array, Mask]:
         """The signals, and the samples that cannot be trusted."""
-        lattice, top = self.frame._lattice, self._scale
+        lattice = self.frame._lattice
         width = len(lattice.window)
-        units = peaks(b) / top
-        b /= units * top
-        rounds = Rounds(lattice, self, b, top)
-        rounds.frozen |= dilate((self._diagonal < WEAK * top) | self._starved, width // 4)
-        tiles = even_slices(lattice.length, max(_TILE * width, _SMALLEST_TILE))
-        busy = np.ones(len(tiles), bool)
+        x, doubtful, seams = self._begin(c)
+        rounds = Rounds(lattice, self, c, x, peaks(x)[:, 0])
+        if doubtful.any():
+            np.copyto(x, 0, where=doubtful)
+            rounds.doubt(doubtful)
+            weak = self.strength() < WEAK * self._scale
+            rounds.frozen |= dilate(weak | self._starved, width // 4) & doubtful
+        pending = dilate(doubtful, width)
+        for seam in seams:
+            pending[seam] = True
+        tiles = _tiles(pending, max(_TILE * width, _SMALLEST_TILE))
+        busy = pending[[tile.start for tile in tiles]]
         count = _ROUNDS // 2 if self.tolerance.is_rough else _ROUNDS
         for remaining in reversed(range(count + 1)):
             changed = np.zeros_like(busy)
@@ -92,8 +115,6 @@ class TiledSolver(Solver):
             busy = changed | np.roll(changed, 1) | np.roll(changed, -1)
             if not busy.any():
                 break
-        x = rounds.rows[:-1]
-        x *= units
         return x, dilate(rounds.suspect(), lattice.hop)
 
     def _resolve(self, c: Array, x: Array, suspect: Mask) -> Mask:
@@ -131,6 +152,16 @@ class TiledSolver(Solver):
                 inverse = solver.regularised(1e-6 * self._scale, 1e-6, MAX_STEPS)
                 return inverse(frame._synthesise_kept(c, lost)), np.ones(section.length, bool)
         return solver.solve(c), solver.verdict()
+
+
+def _tiles(pending: Mask, most: int) -> list[slice]:
+    """Tiles that cover every sample, each of them pending throughout or not at all."""
+    edges = sorted({0, len(pending), *chain.from_iterable(runs(pending))})
+    return [
+        slice(start + part.start, start + part.stop)
+        for start, stop in pairwise(edges)
+        for part in even_slices(stop - start, most)
+    ]
 
 
 def _stretches(lattice: Lattice, suspect: Mask) -> list[tuple[int, int]]:

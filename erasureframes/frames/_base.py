@@ -147,12 +147,12 @@ class Frame(ABC):
 
     def _analyse_at(self, x: Array, slots: tuple[Array, ...]) -> Array:
         """The coefficients in some slots, given as an array of indices for each axis."""
-        return np.asarray(self._analyse(x)[(slice(None), *slots)])
+        return np.asarray(np.moveaxis(self._analyse(x), 0, -1)[slots].T)
 
     def _synthesise_at(self, values: Array, slots: tuple[Array, ...]) -> Array:
         """Synthesis with these values in some slots, and zeros in the others."""
         c: Array = np.zeros((len(values), *self.coef_shape), self._coef_dtype)
-        c[(slice(None), *slots)] = values
+        np.moveaxis(c, 0, -1)[slots] = values.T
         return self._synthesise(c)
 
     def _reduced_operator(self, x: Array, lost: Mask) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask
+from erasureframes._core.arrays import Array, Mask, column_counts
 from erasureframes._core.parallel import serial_blas
 from erasureframes.frames import _transform
 from erasureframes.frames._lattice import Lattice
@@ -22,14 +22,22 @@ class Diagonal:
 
     def __init__(self, lattice: Lattice, counts: Array | None = None) -> None:
         self._lattice, self._power = lattice, np.abs(lattice.window) ** 2
-        self._counts = np.full(lattice.columns, float(lattice.n_fft)) if counts is None else counts
+        self.counts = np.full(lattice.columns, float(lattice.n_fft)) if counts is None else counts
         self.regular = lattice.n_fft * cover(lattice.window, lattice.hop)
+
+    @classmethod
+    def of(cls, lattice: Lattice, lost: Mask) -> Diagonal:
+        """For the coefficients that are not lost."""
+        counts = column_counts(lost)
+        if lattice.real:
+            counts = 2 * counts - column_counts(lost[lattice.weights == 1])
+        return cls(lattice, lattice.n_fft - counts.astype(np.float64))
 
     @cached_property
     def values(self) -> Array:
         """An entry for each sample."""
         with serial_blas:
-            return self._lattice.fold(self._lattice.spread(self._counts, self._power))
+            return self._lattice.fold(self._lattice.spread(self.counts, self._power))
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -66,12 +74,12 @@ class Diagonal:
         body, images, sources = lattice.body, lattice.images, lattice.sources
         originals = np.unique(sources[sources < body.stop - body.start])
         repeats = np.concatenate([images, originals + body.start])
-        differs = lattice.lagged(self._counts == lattice.n_fft).sum(axis=1) < lattice.overlap
+        differs = lattice.lagged(self.counts == lattice.n_fft).sum(axis=1) < lattice.overlap
         differs[: body.start // hop + 1] = differs[body.stop // hop :] = True
         differs[repeats // hop] = True
         hops = np.flatnonzero(differs)
         with serial_blas:
-            entries = lattice.lagged(self._counts)[hops] @ lattice.by_hop(self._power)
+            entries = lattice.lagged(self.counts)[hops] @ lattice.by_hop(self._power)
         flat, at = entries.ravel(), hops.searchsorted(repeats // hop) * hop + repeats % hop
         same = np.unique(np.concatenate([sources, originals]), return_inverse=True)[1]
         totals = np.bincount(same, flat[at])[same]

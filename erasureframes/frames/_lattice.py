@@ -168,6 +168,26 @@ class Lattice:
             np.arange(first, first + section.columns) % self.columns,
         )
 
+    def endless(self, samples: slice, margin: int) -> tuple[Lattice, slice | Array, slice]:
+        """The columns that cover some samples, and `margin` more on each side, on their own.
+
+        Every position under them is a sample of the new lattice, which has no boundary. Also
+        returns the indices of its columns, and where the given samples stand in it.
+        """
+        start, stop = samples.start + self.offset, samples.stop + self.offset
+        first = start // self.hop - self.overlap + 1 - margin
+        last = ceil_div(stop, self.hop) + margin
+        if self.boundary != "periodic":
+            first, last = max(first, 0), min(last, self.columns)
+        core = slice(start - first * self.hop, stop - first * self.hop)
+        length = max((last - first + self.overlap - 1) * self.hop, core.stop)
+        shift = self.shift + first * self.drift
+        lattice = Lattice(
+            self.window, self.hop, self.n_fft, self.real, length, last - first, 0, shift, self.drift
+        )
+        wraps = first < 0 or last > self.columns
+        return lattice, np.arange(first, last) % self.columns if wraps else slice(first, last), core
+
     def near_cut(self, samples: Array) -> Mask:
         """Which of a section's samples share a column with a sample that it leaves out."""
         near, width = np.zeros(len(samples), bool), len(self.window)

@@ -1,0 +1,119 @@
+"""Conjugate gradients among the lost coefficients of a Gabor frame, a piece of time at a time.
+
+The lost coefficients y solve ``(I - G) y = X_Eᴴ h0``, which is the paper's k×k system. A sparse
+stand-in for the matrix solves it to a few digits for far less than a transform costs, and two or
+three rounds on the true residual give the rest.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from erasureframes._core.arrays import Array, Mask, ceil_div, even_slices, peaks, with_precision
+from erasureframes._core.parallel import thread_map
+from erasureframes.duals._ambiguity import ambiguity_table
+from erasureframes.duals._neighbours import Crowded, Kernel, NeighbourSystem
+from erasureframes.duals._solver import Tolerance
+from erasureframes.frames import GaborFrame, _transform
+from erasureframes.frames._lattice import Lattice
+
+_MARGIN = 7  # windows by which a piece reaches beyond its own samples
+_ERASURES = 1 << 15  # in a piece
+_SHORTEST, _LONGEST = 12, 48  # margins in a piece
+_SMALLEST = 1 << 16  # samples; in a shorter piece Python's overhead outweighs the cache
+_MOST_LOST = 0.2
+_MOST_OVERLAP = 16
+_ROUNDS = 8
+_FLOOR = 1e-3  # the least eigenvalue of I - G that is accepted
+
+
+class AmongLost:
+    """Solves the pieces in which the kept vectors are provably well-conditioned.
+
+    Each piece takes the lattice for endless and the coefficients beyond its margins for zero, so
+    whoever puts the pieces together must check the seams and the ends of the signal.
+    """
+
+    def __init__(
+        self, frame: GaborFrame, lost: Mask, tolerance: Tolerance, kernel: Kernel, table: Array
+    ) -> None:
+        lattice, regular = frame._lattice, frame._diagonal.regular
+        self._lattice, self._dual_window = lattice, frame._dual_lattice.window
+        self._lost, self._kernel, self._settled = lost, kernel, tolerance.settled
+        self._margin = _MARGIN * lattice.overlap
+        self.margin = self._margin * lattice.hop
+        # Cut into overlapping pieces, a matrix's least eigenvalue rises by no more than this.
+        norms = np.abs(np.fft.fft(table)).max(axis=1)
+        lags = np.arange(-kernel.reach, kernel.reach + 1)
+        cutting = float(norms @ (math.pi * lags / (4 * self._margin)) ** 2) / 2
+        floor = max(_FLOOR, regular.max() / regular.min() / tolerance.condition)
+        self._least = float(floor + cutting + 2 * kernel.error)
+        size = _ERASURES * lattice.length // max(int(np.count_nonzero(lost)), 1)
+        size = max(min(size, _LONGEST * self.margin), _SHORTEST * self.margin, _SMALLEST)
+        count = 2 * max(round(lattice.length / (2 * size)), 1)
+        self.pieces = even_slices(lattice.length, ceil_div(lattice.length, count))
+        self._systems: dict[int, NeighbourSystem | None] = {}
+
+    @classmethod
+    def of(cls, frame: GaborFrame, lost: Mask, tolerance: Tolerance) -> AmongLost | None:
+        """None if the window or the number of erasures leaves nothing to gain."""
+        lattice, share = frame._lattice, np.count_nonzero(lost) / lost.size
+        short = lattice.columns < 4 * _MARGIN * lattice.overlap
+        if short or share > _MOST_LOST or lattice.overlap > _MOST_OVERLAP or not lattice.painless:
+            return None
+        table = ambiguity_table(lattice, frame._dual_lattice)
+        kernel = Kernel.of(lattice, table, share)
+        return None if kernel is None else cls(frame, lost, tolerance, kernel, table)
+
+    def solve(self, c: Array, x: Array, *, keep: bool) -> list[bool]:
+        """Fill in x, and say which pieces are solved. The others get the plain synthesis.
+
+        `keep` keeps the matrices for further signals.
+        """
+        return thread_map(lambda piece: self._solve_piece(c, x, piece, keep), self.pieces)
+
+    def _solve_piece(self, c: Array, x: Array, piece: slice, keep: bool) -> bool:
+        lattice, columns, core = self._lattice.endless(piece, self._margin)
+        dual, lost = replace(lattice, window=self._dual_window), self._lost[:, columns]
+        known = piece.start in self._systems
+        system = self._systems[piece.start] if known else self._system(lattice, lost)
+        if keep:
+            self._systems[piece.start] = system
+        blanks = lost if system is None else system.places
+        h = _transform.synthesise_extended(dual, c[:, :, columns], blanks)
+        scale = peaks(h)
+        h *= 1 / scale
+        solved = not lost.any() or (system is not None and self._refine(lattice, dual, system, h))
+        np.multiply(h[:, core], scale, out=x[:, piece])
+        return solved
+
+    def _system(self, lattice: Lattice, lost: Mask) -> NeighbourSystem | None:
+        if not lost.any():
+            return None
+        try:
+            system = NeighbourSystem(lattice, self._kernel, lost)
+        except Crowded:
+            return None
+        return system if system.exceeds(self._least) else None
+
+    def _refine(self, lattice: Lattice, dual: Lattice, system: NeighbourSystem, h: Array) -> bool:
+        """Add ``Z_E y`` to the plain synthesis h, whose peak is 1, and say whether y settled."""
+        y, previous = np.zeros((len(h), len(system.places)), complex), 0.0
+        at_worst = self._kernel.error / (self._least - self._kernel.error)  # left after a round
+        for number in range(_ROUNDS):
+            # Single precision will do for the first residual, and for the last small steps.
+            seen = _transform.measure(lattice, with_precision(h, single=not number), system.places)
+            step = system.solve(seen - y)
+            small = 0 < previous * self._kernel.accuracy < 1e-6
+            update = _transform.combine(dual, with_precision(step, single=small), system.places)
+            y += step
+            h += update
+            size = float(np.abs(update).max(initial=0))
+            expected = size * size / previous if previous else size
+            if number and expected <= self._settled and size * at_worst <= 1e5 * self._settled:
+                return True
+            previous = size
+        return False
