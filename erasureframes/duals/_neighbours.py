@@ -110,7 +110,7 @@ class NeighbourSystem:
     def _coordinates(self, y: Array) -> Array:
         y = y[self._order].astype(np.complex64)
         y[self._real] = y[self._real].real / math.sqrt(2)
-        return y.view(np.float32)
+        return np.asarray(y.view(np.float32))
 
     def solve(self, rows: Array) -> Array:
         """Solve for each row, about as accurately as the matrix stands for ``I - G``."""
