@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import cython_lapack
+from scipy.linalg import cython_blas, cython_lapack
 
 from erasureframes._core.arrays import Array
 
@@ -46,9 +46,9 @@ def smallest_singular_value(factors: Array) -> float:
 
 
 @cache
-def _lapack(name: str, arguments: int) -> Any:
-    """A LAPACK routine that releases the GIL, which the wrappers in `scipy.linalg` hold."""
-    capsule = vars(cython_lapack)["__pyx_capi__"][name]
+def _routine(name: str, arguments: int) -> Any:
+    """A BLAS or LAPACK routine that releases the GIL, which the wrappers in `scipy.linalg` hold."""
+    capsule = (vars(cython_blas)["__pyx_capi__"] | vars(cython_lapack)["__pyx_capi__"])[name]
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
@@ -56,20 +56,24 @@ def _lapack(name: str, arguments: int) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 
-def _call(routine: str, dtype: np.dtype[Any], *arguments: int | Array) -> int:
-    """Call a routine on the lower triangle of a double-precision matrix; return its info."""
-    info = ctypes.c_int()
-    pointers: list[object] = []
+def _call(routine: str, dtype: np.dtype[Any], *arguments: bytes | int | Array) -> int:
+    """Call a routine on the lower triangle of a double-precision matrix.
+
+    Returns what it leaves in its last integer, which in LAPACK is the status.
+    """
+    last = ctypes.c_int()
+    pointers: list[object] = [b"L"]
     for argument in arguments:
-        if isinstance(argument, int):
-            pointers.append(ctypes.byref(ctypes.c_int(argument)))
+        if isinstance(argument, bytes):
+            pointers.append(argument)
+        elif isinstance(argument, int):
+            pointers.append(ctypes.byref(last := ctypes.c_int(argument)))
         elif argument.dtype == dtype and argument.flags.c_contiguous:
             pointers.append(argument.ctypes.data)
         else:
             raise TypeError(f"{routine} needs C-contiguous {dtype} arrays")
-    name = {"d": "d", "D": "z"}[dtype.char] + routine
-    _lapack(name, len(pointers) + 2)(b"L", *pointers, ctypes.byref(info))
-    return info.value
+    _routine({"d": "d", "D": "z"}[dtype.char] + routine, len(pointers))(*pointers)
+    return last.value
 
 
 class BandedCholesky:
@@ -80,7 +84,7 @@ class BandedCholesky:
 
     def __init__(self, band: Array) -> None:
         size, width = band.shape
-        if _call("pbtrf", band.dtype, size, width - 1, band, width):
+        if _call("pbtrf", band.dtype, size, width - 1, band, width, 0):
             raise np.linalg.LinAlgError("the band matrix is not positive definite")
         self._band = band
 
@@ -89,5 +93,37 @@ class BandedCholesky:
         band = self._band
         size, width = band.shape
         rows = np.ascontiguousarray(rows, band.dtype).reshape(len(rows), size)
-        _call("pbtrs", band.dtype, size, width - 1, len(rows), band, width, rows, max(size, 1))
+        _call("pbtrs", band.dtype, size, width - 1, len(rows), band, width, rows, max(size, 1), 0)
         return rows
+
+
+class BandedLDL:
+    """``L D Lᴴ``, stored as L's band with ``1 / D`` in place of its diagonal of ones.
+
+    A solve then waits for no division. Factors that stand one after the other in a band are those
+    of a block diagonal matrix.
+    """
+
+    def __init__(self, factors: Array) -> None:
+        self._band = factors
+
+    @classmethod
+    def of(cls, band: Array) -> BandedLDL:
+        """Factorise in place, as `BandedCholesky` does."""
+        size, width = band.shape
+        corner = band[max(size - width, 0) :][::-1]
+        corner *= np.tri(len(corner), width)  # the rest lies outside the matrix
+        BandedCholesky(band)
+        inverse = 1 / band[:, :1].real
+        band *= inverse
+        band[:, :1] = inverse**2
+        return cls(band)
+
+    def solve(self, rows: Array) -> None:
+        """Solve in place for each row, which must be contiguous."""
+        band = self._band
+        size, width = band.shape
+        for row in rows:
+            _call("tbsv", band.dtype, b"N", b"U", size, width - 1, band, width, row, 1)
+            row *= band[:, 0]
+            _call("tbsv", band.dtype, b"C", b"U", size, width - 1, band, width, row, 1)

@@ -94,6 +94,11 @@ class Lattice:
         on_image = self.images.searchsorted(starts) < self.images.searchsorted(starts + width)
         return np.asarray(on_image | ((starts < self.body.stop) & (starts + width > self.offset)))
 
+    @property
+    def is_section_with_images(self) -> bool:
+        """Whether it has images that its boundary does not explain, so it cannot be cut again."""
+        return self.boundary == "zero" and bool(self.images.size)
+
     def bounded(self, boundary: Boundary) -> Lattice:
         """This lattice with a boundary; a periodic one repeats after ``columns * hop``."""
         lattice = replace(self, boundary=boundary)

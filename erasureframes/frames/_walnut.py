@@ -44,7 +44,11 @@ def comb_period(lattice: Lattice, lost: Mask) -> int:
     candidates = np.arange(2, lattice.n_fft)
     for period in candidates[lattice.n_fft % candidates == 0].tolist():
         classes = bin_classes(lattice, period)
-        if all(np.array_equal(mask, mask[classes]) for mask in (sample, lost)):
+        if (
+            np.array_equal(sample, sample[classes])
+            and np.array_equal(lost[:period], lost[classes[:period]])
+            and np.array_equal(lost[period:], lost[:-period])
+        ):
             return int(period)
     return lattice.n_fft
 
@@ -79,7 +83,7 @@ class WalnutOperator:
         return Diagonal(self.lattice, np.einsum("np,p->n", self._kept, self._comb_sizes))
 
     @cached_property
-    def _coupled_hops(self) -> Mask:
+    def coupled_hops(self) -> Mask:
         """The hops in which S has entries off its diagonal."""
         lattice = self.lattice
         coupling = np.asarray(self._kept.any(axis=1))
@@ -92,16 +96,16 @@ class WalnutOperator:
     @cached_property
     def coupled(self) -> Mask:
         """The samples that a division by the diagonal does not solve for."""
-        return self.lattice.fold(np.repeat(self._coupled_hops, self.lattice.hop))
+        return self.lattice.fold(np.repeat(self.coupled_hops, self.lattice.hop))
 
     @property
     def is_diagonal(self) -> bool:
-        return not self._coupled_hops.any()
+        return not self.coupled_hops.any()
 
     @property
     def band_entries(self) -> int:
         """The size of all the band matrices together."""
-        return int(self._coupled_hops.sum()) * self.lattice.hop * self.width
+        return int(self.coupled_hops.sum()) * self.lattice.hop * self.width
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
@@ -133,27 +137,36 @@ class WalnutOperator:
         """The rows of D positions that the band matrices are made of."""
         hop, stride = self.lattice.hop, self.stride
         if hop % stride == 0:
-            return np.flatnonzero(np.repeat(self._coupled_hops, hop // stride))
+            return np.flatnonzero(np.repeat(self.coupled_hops, hop // stride))
         starts = np.arange(0, self.lattice.extent, stride)
-        return np.flatnonzero(np.logical_or.reduceat(np.repeat(self._coupled_hops, hop), starts))
+        return np.flatnonzero(np.logical_or.reduceat(np.repeat(self.coupled_hops, hop), starts))
 
     def bands(self, residues: slice) -> Array:
         """The band matrices of some residues, one after the other."""
-        lattice, stride, width = self.lattice, self.stride, self.width
-        if lattice.hop % stride or self.period > _SHORT_PERIOD:
+        if not self.has_short_period:
             return self.band_at(self.positions(residues))
         # Which combs a hop's columns kept, times what each adds, is already in LAPACK's layout.
-        products = self._products.reshape(lattice.overlap, -1, stride, width)[:, :, residues]
-        table = np.einsum("kurj,pj->rkpuj", products, self._characters)
+        table = np.einsum("rkuj,pj->rkpuj", self.products_by_residue[residues], self._characters)
         table = table.reshape(len(table), self._kept_by_hop.shape[1], -1)
-        return np.asarray(self._kept_by_hop @ table).reshape(-1, width)
+        return np.asarray(self._kept_by_hop @ table).reshape(-1, self.width)
+
+    @property
+    def has_short_period(self) -> bool:
+        """Whether a hop is whole rows, and the combs are few."""
+        return self.lattice.hop % self.stride == 0 and self.period <= _SHORT_PERIOD
+
+    @property
+    def products_by_residue(self) -> Array:
+        """What the matrices take from the window, as ``(residue, lags, row in the hop, j)``."""
+        shape = (self.lattice.overlap, -1, self.stride, self.width)
+        return self._products.reshape(shape).transpose(2, 0, 1, 3)
 
     def positions(self, residues: slice) -> Array:
         return np.ravel(np.arange(self.stride)[residues, None] + self.stride * self.rows)
 
     @cached_property
     def _kept_by_hop(self) -> Array:
-        kept = self.lattice.lagged(self._kept)[self._coupled_hops]
+        kept = self.lattice.lagged(self._kept)[self.coupled_hops]
         return kept.reshape(len(kept), -1).astype(self.dtype)
 
 
@@ -167,9 +180,7 @@ class WalnutInverse:
     def __init__(
         self, operator: WalnutOperator, ridge: float | Array = 0.0, *, keep: bool = True
     ) -> None:
-        self._operator = operator
-        diagonal = operator.diagonal.values
-        self._diagonal = diagonal + ridge if np.any(ridge) else diagonal
+        self._operator, self._ridge = operator, ridge
         self._factors: dict[int, BandedCholesky] | None = {} if keep else None
         if not operator.is_diagonal:
             size = operator.band_entries if keep else len(operator.rows) * operator.width
@@ -190,6 +201,17 @@ class WalnutInverse:
             if self._edges is not None:
                 self._edges.correct(x, b)
         return x
+
+    def probed(self, b: Array, loudness: Array | float, wanted: slice) -> tuple[Array, float]:
+        """The solution, and how large a probe comes out beside it: a small eigenvalue shows."""
+        coupled = self._operator.coupled
+        x = self(np.concatenate([b, probes(1, len(coupled)) * (loudness * coupled)]))
+        return x[:-1], float(np.abs(x[-1, wanted]).max(initial=0))
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        diagonal = self._operator.diagonal.values
+        return diagonal + self._ridge if np.any(self._ridge) else diagonal
 
     @property
     def _extent(self) -> int:

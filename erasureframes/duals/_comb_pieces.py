@@ -1,0 +1,148 @@
+"""The banded method on overlapping pieces of time, which stay in cache and run on threads.
+
+A probe is solved beside each piece. It is so loud at the cuts that it passes only if they are not
+felt above rounding, and a piece that fails is tried again with wider margins.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+
+from erasureframes._core.arrays import Array, Mask, ceil_div, even_slices, position_of, probes
+from erasureframes._core.parallel import serial_blas, thread_map
+from erasureframes.duals._residues import InterpolatedFactors, Nodes
+from erasureframes.frames import _transform
+from erasureframes.frames._walnut import WalnutInverse, WalnutOperator
+
+_MARGINS = (11, 24)  # windows by which a piece reaches beyond its own samples
+_PIECE = 1 << 20  # the most samples in a piece
+_SMOOTH_PIECE = 180  # windows with losses, in a piece whose factors are interpolated
+_FELT = 1e-14  # the share of what stands at a cut that may reach a piece's own samples
+_SMOOTH_CONDITION = 3e3  # beyond this, the error of interpolation would be amplified too far
+
+
+class _Failed(Exception):
+    """A piece is ill-conditioned, or feels its cuts."""
+
+
+class CombPieces:
+    """Applies ``(S + diag(ridge))⁻¹`` once. S is about `scale` large."""
+
+    def __init__(
+        self,
+        walnut: WalnutOperator,
+        lost: Mask,
+        ridge: Array | float,
+        scale: float,
+        condition: float,
+    ) -> None:
+        self._walnut, self._lattice, self._lost = walnut, walnut.lattice, lost
+        self._ridge, self._scale, self._condition = ridge, scale, condition
+        self._width = len(walnut.lattice.window)
+        long = self._lattice.length >= 8 * _MARGINS[0] * self._width
+        self._nodes = Nodes.of(walnut) if long else None
+
+    def solve(self, c: Array) -> Array | None:
+        """The signals, or None if the lattice is too short to cut or a piece fails.
+
+        Raises `numpy.linalg.LinAlgError` if a piece is singular, for then S is.
+        """
+        pieces = self._pieces()
+        if len(pieces) < 2 or self._lattice.is_section_with_images:
+            return None
+        x = np.empty((len(c), self._lattice.length), self._walnut.dtype)
+        margins = _MARGINS if self._nodes else _MARGINS[-1:]  # a long piece is costly to repeat
+
+        def solve(piece: slice) -> None:
+            for way, margin in product((self._interpolated, self._direct), margins):
+                if (solved := way(c, piece, margin * self._width)) is not None:
+                    x[:, piece] = solved
+                    return
+            raise _Failed
+
+        try:
+            with serial_blas:
+                thread_map(solve, pieces)
+        except _Failed:
+            return None
+        return x
+
+    def _pieces(self) -> list[slice]:
+        """With about the same work in each. Those at an awkward end are short, and come last."""
+        lattice, margin = self._lattice, _MARGINS[0] * self._width
+        if self._nodes is None:
+            return even_slices(lattice.length, max(_PIECE, 16 * _MARGINS[-1] * self._width))
+        start = 0 if self._span(slice(0, 1), margin) else margin + 2 * self._width
+        stop = lattice.length
+        stop -= 0 if self._span(slice(stop - 1, stop), margin) else margin + 2 * self._width
+        marks = np.append(np.arange(start, stop, self._width), stop)
+        hops = self._walnut.coupled_hops[(marks[:-1] + lattice.offset) // lattice.hop]
+        work = np.append(0, np.cumsum(np.maximum(hops, _SMOOTH_PIECE * self._width / _PIECE)))
+        count = 2 * ceil_div(int(work[-1]) + 1, 2 * _SMOOTH_PIECE)
+        edges = [start, *marks[work.searchsorted(work[-1] * np.arange(1, count) / count)], stop]
+        ranges = [*pairwise(edges), (0, start), (stop, lattice.length)]
+        return [slice(int(a), int(b)) for a, b in ranges if a < b]
+
+    def _span(self, piece: slice, margin: int) -> slice | None:
+        """The piece and its margins in whole rows of D samples, unless an end is in the way."""
+        lattice, stride = self._lattice, self._walnut.stride
+        start = piece.start - margin - (piece.start - margin + lattice.offset) % stride
+        stop = piece.stop + margin + -(piece.stop + margin + lattice.offset) % stride
+        if lattice.boundary == "periodic" and lattice.length == lattice.columns * lattice.hop:
+            return slice(start, stop) if stop - start + self._width <= lattice.length else None
+        if lattice.boundary != "zero":
+            inside = self._width <= start and stop <= lattice.length - self._width
+            return slice(start, stop) if inside else None
+        start, stop = max(start, 0), min(stop, lattice.length)
+        whole = (start + lattice.offset) % stride == (stop + lattice.offset) % stride == 0
+        return slice(start, stop) if whole else None
+
+    def _interpolated(self, c: Array, piece: slice, margin: int) -> Array | None:
+        span = None if self._nodes is None else self._span(piece, margin)
+        if self._nodes is None or span is None or np.any(self._ridge_at(span)):
+            return None
+        lattice, columns, inside = self._lattice.endless(span, 0)
+        lost, stride = self._lost[:, columns], self._walnut.stride
+        # In these units S is about the identity.
+        unit = replace(lattice, window=lattice.window / np.sqrt(self._scale))
+        walnut = WalnutOperator(unit, lost, self._walnut.period)
+        origin = span.start - inside.start
+        core = slice(piece.start - origin, piece.stop - origin)
+
+        dual = replace(lattice, window=lattice.window / self._scale)
+        x = _transform.synthesise_extended(dual, c[:, :, columns], lost)
+        grid, positions = x.reshape(len(c), x.shape[1] // stride, stride), walnut.rows * stride
+        some = slice(*positions.searchsorted([inside.start, inside.stop]))
+        rows, positions = walnut.rows[some], positions[some]
+        b = np.ascontiguousarray(grid[:, rows].swapaxes(1, 2))
+        x[:, core] /= walnut.diagonal.values[core]
+        if len(rows):
+            cut = (positions < inside.start + self._width) & (span.start < piece.start - margin + 1)
+            cut |= (positions >= inside.stop - self._width) & (span.stop >= piece.stop + margin)
+            ordinary = 1 / min(self._condition, _SMOOTH_CONDITION)
+            probe = probes(1, len(rows))[0] * np.where(cut, 1 / _FELT, ordinary)
+            wanted = slice(*positions.searchsorted([core.start - stride + 1, core.stop]))
+            factors = InterpolatedFactors.of(walnut, self._nodes, some, probe, wanted)
+            if factors is None:
+                return None
+            factors.solve(b)
+            grid[:, rows] = b.swapaxes(1, 2)
+        return x[:, core]
+
+    def _direct(self, c: Array, piece: slice, margin: int) -> Array | None:
+        section, samples, columns = self._lattice.section(piece.start - margin, piece.stop + margin)
+        lost, core = self._lost[:, columns], position_of(piece, samples)
+        walnut = WalnutOperator(section, lost, self._walnut.period)
+        b = _transform.synthesise(section, c.swapaxes(1, 2)[:, columns].swapaxes(1, 2), lost)
+        loudness = np.where(self._lattice.near_cut(samples), self._condition / _FELT, 1.0)
+        inverse = WalnutInverse(walnut, self._ridge_at(samples), keep=False)
+        x, gain = inverse.probed(b, loudness, core)
+        return x[:, core] if gain * self._scale < self._condition else None
+
+    def _ridge_at(self, samples: slice | Array) -> Array | float:
+        if not isinstance(self._ridge, np.ndarray):
+            return self._ridge
+        return np.asarray(self._ridge.take(np.r_[samples], mode="wrap"))

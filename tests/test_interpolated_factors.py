@@ -1,0 +1,119 @@
+"""The banded method with interpolated factors, against factorising every residue."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import get_window
+
+import erasureframes as ef
+from erasureframes._core.linalg import BandedLDL
+from erasureframes.duals._residues import InterpolatedFactors, Nodes
+from erasureframes.frames._walnut import WalnutOperator
+
+from .oracles import assert_promise, comb_mask, noise_like, signal_for
+
+LENGTH = 61_440
+CHIRPED = get_window("hann", 512) * np.exp(2j * np.linspace(-1, 1, 512) ** 2)
+FRAMES = {
+    "whole rows": lambda: ef.GaborFrame(LENGTH, hop=128, n_fft=512),
+    "ragged end": lambda: ef.GaborFrame(LENGTH + 5, "blackman", 128, 512, phase="freqinv"),
+    "periodic": lambda: ef.GaborFrame(LENGTH, hop=128, n_fft=512, boundary="periodic"),
+    "periodic, padded": lambda: ef.GaborFrame(LENGTH - 7, hop=128, n_fft=512, boundary="periodic"),
+    "reflect": lambda: ef.from_librosa(LENGTH + 1, 512, pad_mode="reflect"),
+    "librosa": lambda: ef.from_librosa(LENGTH, 512),
+    "complex window": lambda: ef.GaborFrame(LENGTH, CHIRPED, 128, 512, real=False),
+    "long window": lambda: ef.GaborFrame(LENGTH, get_window("hann", 640), 128, 512),
+}
+
+
+@pytest.fixture
+def interpolated(monkeypatch):
+    """The number of samples that interpolated factors have solved for, piece by piece."""
+    sizes, solve = [], InterpolatedFactors.solve
+    monkeypatch.setattr(
+        InterpolatedFactors, "solve", lambda self, b: sizes.append(b[0].size) or solve(self, b)
+    )
+    return sizes
+
+
+def inconsistent(frame, rng):
+    """Coefficients of no signal, for which only true least squares agree with each other."""
+    return noise_like(rng, (2, *frame.coef_shape), real=False)
+
+
+@pytest.mark.parametrize("name", FRAMES)
+@pytest.mark.parametrize("rate", [0.01, 0.25])
+def test_they_give_the_least_squares_signal(name, rate, rng, interpolated):
+    frame = FRAMES[name]()
+    c, lost = inconsistent(frame, rng), comb_mask(frame.coef_shape, 8, rate, rng, frame.real)
+    whole = ef.reduced_dual(frame, lost, method="banded").synthesis(c)
+    assert not interpolated
+    result = ef.recover(frame, c, lost, method="banded")
+    assert result.exact
+    assert sum(interpolated) > min(10 * rate, 0.7) * LENGTH
+    assert_allclose(result.signal, whole, rtol=0, atol=1e-11 * np.abs(whole).max())
+
+
+@pytest.mark.parametrize("margins", [(1, 24), (1, 2)], ids=["a wider margin helps", "none does"])
+def test_a_cut_that_is_felt_is_noticed(margins, rng, monkeypatch, interpolated):
+    monkeypatch.setattr("erasureframes.duals._comb_pieces._MARGINS", margins)
+    frame = FRAMES["whole rows"]()
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.25, rng)
+    assert ef.snr(x, ef.recover(frame, frame.analysis(x), lost).signal) > 260
+    assert bool(interpolated) == (margins[-1] == 24)
+
+
+@pytest.mark.parametrize("tap", [200, 205, 211])
+def test_a_window_with_one_odd_sample_is_not_interpolated(tap, rng, interpolated):
+    window = get_window("hann", 512)
+    window[tap] += 1e-9
+    frame = ef.GaborFrame(LENGTH, window, 128, 512)
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.25, rng)
+    assert ef.snr(x, ef.recover(frame, frame.analysis(x), lost).signal) > 290
+    assert not interpolated
+
+
+@pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
+@pytest.mark.parametrize("residue", range(3, 32, 4))
+def test_a_matrix_that_is_singular_only_between_the_nodes_is_found(residue, rng):
+    """The window has one zero, and the sample there is left to share a comb with one other."""
+    window = np.sin(np.pi * (np.arange(512) - 256 - residue) / 1024)
+    frame = ef.GaborFrame(LENGTH, window, 128, 512)
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng)
+    lost[:, [98, 99, 101, 102]] = True
+    lost[:, 100] = False
+    result = ef.recover(frame, frame.analysis(x), lost)
+    assert not result.exact
+    assert_promise(result, x)
+
+
+@pytest.mark.parametrize("scale", [1e-120, 1e120])
+def test_the_units_of_window_and_signal_do_not_matter(scale, rng, interpolated):
+    frame = ef.GaborFrame(LENGTH, get_window("hann", 512) * scale**0.5, 128, 512)
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.2, rng)
+    assert ef.snr(x, ef.recover(frame, frame.analysis(x * scale), lost).signal / scale) > 260
+    assert interpolated
+
+
+def test_the_nodes_reproduce_polynomials():
+    lattice = FRAMES["whole rows"]()._lattice
+    nodes = Nodes.of(WalnutOperator(lattice, np.zeros((257, lattice.columns), bool), 16))
+    for count in range(1, len(nodes.residues) + 1):
+        powers = np.vander(np.linspace(-1, 1, 32), count)
+        assert_allclose(nodes.weights[count] @ powers[nodes.residues[:count]], powers, atol=1e-13)
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("size", [1, 3, 5, 40])
+def test_ldl_factors_in_a_row_solve_a_block_diagonal_matrix(real, size, rng):
+    bands, b = noise_like(rng, (2, size, 5), real), noise_like(rng, (3, 2 * size), real)
+    bands[:, :, 0] = 20
+    matrix = np.zeros((2 * size, 2 * size), bands.dtype)
+    for block, column, lag in np.ndindex(bands.shape):
+        if column + lag < size:
+            matrix[block * size + column + lag, block * size + column] = bands[block, column, lag]
+    expected = np.linalg.solve(matrix + np.tril(matrix, -1).conj().T, b.T).T
+    for band in bands:
+        BandedLDL.of(band)
+    BandedLDL(bands.reshape(-1, 5)).solve(b)
+    assert_allclose(b, expected, atol=1e-14)
