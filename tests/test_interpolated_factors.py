@@ -1,5 +1,7 @@
 """The banded method with interpolated factors, against factorising every residue."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -34,6 +36,12 @@ def interpolated(monkeypatch):
         InterpolatedFactors, "solve", lambda self, b: sizes.append(b[0].size) or solve(self, b)
     )
     return sizes
+
+
+@pytest.fixture
+def nodes():
+    lattice = FRAMES["whole rows"]()._lattice
+    return Nodes.of(WalnutOperator(lattice, np.zeros((257, lattice.columns), bool), 16))
 
 
 def inconsistent(frame, rng):
@@ -74,17 +82,28 @@ def test_a_window_with_one_odd_sample_is_not_interpolated(tap, rng, interpolated
 
 
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
-@pytest.mark.parametrize("residue", range(3, 32, 4))
-def test_a_matrix_that_is_singular_only_between_the_nodes_is_found(residue, rng):
-    """The window has one zero, and the sample there is left to share a comb with one other."""
-    window = np.sin(np.pi * (np.arange(512) - 256 - residue) / 1024)
-    frame = ef.GaborFrame(LENGTH, window, 128, 512)
+def test_a_gap_is_flagged_and_the_pieces_around_it_are_interpolated(rng, interpolated):
+    frame = FRAMES["whole rows"]()
     x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng)
-    lost[:, [98, 99, 101, 102]] = True
-    lost[:, 100] = False
+    lost[:, 90:115] = False
+    lost[:, 101:106] = True
     result = ef.recover(frame, frame.analysis(x), lost)
-    assert not result.exact
+    assert result.undetermined_ranges() == [(101 * 128, 103 * 128 + 1)]
     assert_promise(result, x)
+    assert interpolated
+
+
+@pytest.mark.parametrize(("least", "accepted"), [(0.0, False), (1e-6, False), (30.0, True)])
+def test_a_matrix_that_is_singular_only_between_the_nodes_is_refused(nodes, least, accepted):
+    for weakest in set(range(32)) - set(nodes.residues):
+
+        def bands(residues, weakest=weakest):
+            pivot = least + ((residues.start - weakest) / 16) ** 2
+            return np.array([[1.0, 1.0], [1.0 + pivot, 0.0]])
+
+        family = SimpleNamespace(bands=bands, width=2, dtype=np.dtype(float))
+        probe, whole = np.array([1e-9, -2e-9]), slice(None)
+        assert bool(InterpolatedFactors.of(family, nodes, whole, probe, whole)) == accepted
 
 
 @pytest.mark.parametrize("scale", [1e-120, 1e120])
@@ -95,9 +114,7 @@ def test_the_units_of_window_and_signal_do_not_matter(scale, rng, interpolated):
     assert interpolated
 
 
-def test_the_nodes_reproduce_polynomials():
-    lattice = FRAMES["whole rows"]()._lattice
-    nodes = Nodes.of(WalnutOperator(lattice, np.zeros((257, lattice.columns), bool), 16))
+def test_the_nodes_reproduce_polynomials(nodes):
     for count in range(1, len(nodes.residues) + 1):
         powers = np.vander(np.linspace(-1, 1, 32), count)
         assert_allclose(nodes.weights[count] @ powers[nodes.residues[:count]], powers, atol=1e-13)
