@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import ShortTimeFFT, get_window
 
 import erasureframes as ef
+from erasureframes.frames._diagonal import Diagonal
 
 from .oracles import comb_mask, direct_stft, noise_like
 
@@ -169,3 +170,25 @@ def test_a_reflected_atom_reaches_further_than_the_window(window, n_fft, rng):
             lost[2, columns] = True
             dual = ef.reduced_dual(frame, lost, method="matrix")
             assert_allclose(dual.synthesis(frame.analysis(x)), x, atol=1e-13, rtol=0)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        ef.GaborFrame(203, hop=4, n_fft=16),
+        ef.GaborFrame(203, hop=5, n_fft=15, real=False),
+        ef.GaborFrame(208, hop=4, n_fft=16, boundary="periodic"),
+        ef.GaborFrame(203, hop=4, n_fft=16, boundary="periodic"),
+        ef.from_librosa(203, 16),
+        ef.from_librosa(203, 16, center=False),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("share", [0, 0.01, 0.5])
+def test_the_diagonal_is_that_of_the_explicit_frame_operator(frame, share, rng):
+    lattice, lost = frame._lattice, rng.random(frame.coef_shape) < share
+    expected = np.abs(frame.to_matrix()) ** 2 @ (lattice.weights[:, None] * ~lost).ravel()
+    diagonal, middle = Diagonal.of(lattice, lost), 0.9 * np.median(expected)
+    assert_allclose(diagonal.values, expected, atol=1e-12)
+    assert_allclose(diagonal.extremes, (expected.min(), expected.max()), atol=1e-12)
+    assert np.array_equal(diagonal.below(middle), expected < middle)

@@ -134,3 +134,13 @@ def test_ldl_factors_in_a_row_solve_a_block_diagonal_matrix(real, size, rng):
         BandedLDL.of(band)
     BandedLDL(bands.reshape(-1, 5)).solve(b)
     assert_allclose(b, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["periodic", "reflect"])
+def test_a_section_at_a_boundary_keeps_its_images(name, rng):
+    """The solver for stubborn stretches gets such sections, and they may be long enough to cut."""
+    frame = ef.GaborFrame._on(FRAMES[name]()._lattice.section(-2000, 50_000)[0])
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng)
+    result = ef.recover(frame, frame.analysis(x), lost, method="banded")
+    assert result.exact
+    assert ef.snr(x, result.signal) > 280

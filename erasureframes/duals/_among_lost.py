@@ -30,6 +30,15 @@ _ROUNDS = 8
 _FLOOR = 1e-3  # the least eigenvalue of I - G that is accepted
 
 
+def sparse_kernel(frame: GaborFrame, share: float) -> Kernel | None:
+    """None if the window or the share of erasures leaves `AmongLost` nothing to gain."""
+    lattice = frame._lattice
+    short = lattice.columns < 4 * _MARGIN * lattice.overlap
+    if short or share > _MOST_LOST or lattice.overlap > _MOST_OVERLAP or not lattice.painless:
+        return None
+    return Kernel.of(lattice, ambiguity_table(lattice, frame._dual_lattice), share)
+
+
 class AmongLost:
     """Solves the pieces in which the kept vectors are provably well-conditioned.
 
@@ -37,18 +46,15 @@ class AmongLost:
     whoever puts the pieces together must check the seams and the ends of the signal.
     """
 
-    def __init__(
-        self, frame: GaborFrame, lost: Mask, tolerance: Tolerance, kernel: Kernel, table: Array
-    ) -> None:
+    def __init__(self, frame: GaborFrame, lost: Mask, tolerance: Tolerance, kernel: Kernel) -> None:
         lattice, regular = frame._lattice, frame._diagonal.regular
         self._lattice, self._dual_window = lattice, frame._dual_lattice.window
         self._lost, self._kernel, self._settled = lost, kernel, tolerance.settled
         self._margin = _MARGIN * lattice.overlap
         self.margin = self._margin * lattice.hop
         # Cut into overlapping pieces, a matrix's least eigenvalue rises by no more than this.
-        norms = np.abs(np.fft.fft(table)).max(axis=1)
         lags = np.arange(-kernel.reach, kernel.reach + 1)
-        cutting = float(norms @ (math.pi * lags / (4 * self._margin)) ** 2) / 2
+        cutting = float(kernel.norms @ (math.pi * lags / (4 * self._margin)) ** 2) / 2
         floor = max(_FLOOR, regular.max() / regular.min() / tolerance.condition)
         self._least = float(floor + cutting + 2 * kernel.error)
         size = _ERASURES * lattice.length // max(int(np.count_nonzero(lost)), 1)
@@ -59,14 +65,8 @@ class AmongLost:
 
     @classmethod
     def of(cls, frame: GaborFrame, lost: Mask, tolerance: Tolerance) -> AmongLost | None:
-        """None if the window or the number of erasures leaves nothing to gain."""
-        lattice, share = frame._lattice, np.count_nonzero(lost) / lost.size
-        short = lattice.columns < 4 * _MARGIN * lattice.overlap
-        if short or share > _MOST_LOST or lattice.overlap > _MOST_OVERLAP or not lattice.painless:
-            return None
-        table = ambiguity_table(lattice, frame._dual_lattice)
-        kernel = Kernel.of(lattice, table, share)
-        return None if kernel is None else cls(frame, lost, tolerance, kernel, table)
+        kernel = sparse_kernel(frame, np.count_nonzero(lost) / lost.size)
+        return None if kernel is None else cls(frame, lost, tolerance, kernel)
 
     def solve(self, c: Array, x: Array, *, keep: bool) -> list[bool]:
         """Fill in x, and say which pieces are solved. The others get the plain synthesis.

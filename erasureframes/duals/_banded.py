@@ -54,9 +54,9 @@ class BandedSolver(Solver):
     def _plain(self, c: Array) -> Array | None:
         """Solve without a ridge, unless S proves ill-conditioned where it is not diagonal."""
         walnut, tolerance, scale = self.walnut, self.tolerance, self._scale
-        weak = self._below(tolerance.weakest)
+        weak = walnut.diagonal.below(tolerance.weakest * scale)
         ridge = tolerance.ridge * scale * weak if weak.any() else 0.0
-        hopeless = self._below(1 / tolerance.condition)
+        hopeless = walnut.diagonal.below(scale / tolerance.condition)
         loudness: Array | float = 1.0
         if self.excerpt is not None and not walnut.is_diagonal:
             # A ridge holds the cuts steady, and a louder probe there shows if it reaches further.
@@ -82,13 +82,6 @@ class BandedSolver(Solver):
             return None
         self._inverse, self.undetermined = inverse, weak
         return x
-
-    def _below(self, level: float) -> Mask:
-        """The samples whose diagonal entry is under this share of S."""
-        diagonal, level = self.walnut.diagonal, level * self._scale
-        if diagonal.extremes[0] >= level:
-            return np.zeros(self.frame.length, bool)
-        return np.asarray(diagonal.values < level)
 
     def _regularise(self) -> WalnutInverse:
         walnut, tolerance = self.walnut, self.tolerance

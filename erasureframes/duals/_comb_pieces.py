@@ -20,8 +20,15 @@ from erasureframes.frames._walnut import WalnutInverse, WalnutOperator
 _MARGINS = (11, 24)  # windows by which a piece reaches beyond its own samples
 _PIECE = 1 << 20  # the most samples in a piece
 _SMOOTH_PIECE = 180  # windows with losses, in a piece whose factors are interpolated
+_FEWEST_RESIDUES = 16
 _FELT = 1e-14  # the share of what stands at a cut that may reach a piece's own samples
 _SMOOTH_CONDITION = 3e3  # beyond this, the error of interpolation would be amplified too far
+
+
+def may_interpolate(walnut: WalnutOperator) -> bool:
+    """Whether the factors are interpolated, given a smooth window."""
+    long = walnut.lattice.length >= 8 * _MARGINS[0] * len(walnut.lattice.window)
+    return long and walnut.has_short_period and walnut.stride >= _FEWEST_RESIDUES
 
 
 class _Failed(Exception):
@@ -42,8 +49,7 @@ class CombPieces:
         self._walnut, self._lattice, self._lost = walnut, walnut.lattice, lost
         self._ridge, self._scale, self._condition = ridge, scale, condition
         self._width = len(walnut.lattice.window)
-        long = self._lattice.length >= 8 * _MARGINS[0] * self._width
-        self._nodes = Nodes.of(walnut) if long else None
+        self._nodes = Nodes.of(walnut) if may_interpolate(walnut) else None
 
     def solve(self, c: Array) -> Array | None:
         """The signals, or None if the lattice is too short to cut or a piece fails.
@@ -136,7 +142,7 @@ class CombPieces:
         section, samples, columns = self._lattice.section(piece.start - margin, piece.stop + margin)
         lost, core = self._lost[:, columns], position_of(piece, samples)
         walnut = WalnutOperator(section, lost, self._walnut.period)
-        b = _transform.synthesise(section, c.swapaxes(1, 2)[:, columns].swapaxes(1, 2), lost)
+        b = _transform.synthesise(section, _transform.some_columns(c, columns), lost)
         loudness = np.where(self._lattice.near_cut(samples), self._condition / _FELT, 1.0)
         inverse = WalnutInverse(walnut, self._ridge_at(samples), keep=False)
         x, gain = inverse.probed(b, loudness, core)

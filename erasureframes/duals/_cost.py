@@ -12,13 +12,16 @@ import numpy as np
 
 from erasureframes._core.arrays import Mask, column_counts
 from erasureframes._core.checks import MAX_BYTES
+from erasureframes.duals._among_lost import sparse_kernel
 from erasureframes.duals._atoms import unknowns_per_coefficient
+from erasureframes.duals._comb_pieces import may_interpolate
 from erasureframes.duals._erasures import Erasures
 from erasureframes.frames import Frame, GaborFrame, MatrixFrame
 from erasureframes.frames._walnut import WalnutOperator
 
 _FEW_UNKNOWNS = 64  # an operator's k×k system costs a transform for each; CG costs about as many
 _DENSE_UNKNOWNS = 4096
+_END_WINDOWS = 60  # about so much is solved among the samples, where the ends are irregular
 
 
 def cheapest_from_dual(frame: Frame, erasures: Erasures) -> str | None:
@@ -39,10 +42,10 @@ def gabor_costs(frame: GaborFrame, lost: Mask, walnut: WalnutOperator) -> dict[s
     complex_factor = 1 if lattice.real else 3
     costs = {}
     if len(walnut.rows) * walnut.width * 16 < MAX_BYTES // 4:
-        per_entry = 5 + 100 / walnut.width + 0.02 * walnut.width
-        costs["banded"] = (
-            transform + 20 * lattice.length + complex_factor * walnut.band_entries * per_entry
-        )
+        per_entry = (5 + 100 / walnut.width + 0.02 * walnut.width) * complex_factor
+        if may_interpolate(walnut):
+            per_entry *= 0.3 + 6 / walnut.stride
+        costs["banded"] = 3 * transform + walnut.band_entries * per_entry
     counts = column_counts(lost)
     share = min(float(counts.sum()) / lost.size, 0.35)  # beyond this, CG gives up in bounded time
     costs["cg"] = transform * (48 + 150 * share * math.exp(4 * share)) + 1e6
@@ -50,6 +53,10 @@ def gabor_costs(frame: GaborFrame, lost: Mask, walnut: WalnutOperator) -> dict[s
         per, folded = unknowns_per_coefficient(frame), 2 if lattice.boundary == "periodic" else 1
         nearby = folded * np.convolve(counts, np.ones(lattice.overlap))
         pairs, width = float(counts @ nearby[: len(counts)]), per * nearby.max()
-        factorise = complex_factor * per * counts.sum() * (2 * width + 0.014 * width**2)
-        costs["matrix"] = 5 * transform + 30 * pairs + factorise + 1e6
+        factorise = complex_factor * per * counts.sum() * (4 * width + 0.028 * width**2)
+        costs["matrix"] = 4.5 * transform + 60 * pairs + factorise + 1e6
+    among_lost = transform * (7 + 140 * share * math.exp(6.3 * share)) + 4e6
+    if among_lost < min(costs.values()) and sparse_kernel(frame, share):
+        ends = 0 if frame._has_gabor_dual else _END_WINDOWS * lattice.overlap / lattice.columns
+        costs["cg"] = among_lost + ends * costs["cg"]
     return costs

@@ -20,7 +20,7 @@ from erasureframes._core.arrays import Array, Mask, batches, peaks, probes, with
 from erasureframes.frames._lattice import Lattice
 
 #: The typical error that takes two, four or five rounds, and the most neighbours that it is worth.
-_TRADES = ((1e-6, 12), (4e-4, 32), (2e-3, 32))
+_TRADES = ((4e-7, 16), (4e-4, 32), (2e-3, 32))
 _WORST_ERROR = 0.04
 _CROWDED = 64  # neighbours, on average, beyond which a matrix is not built
 _ROWS = 1 << 12  # that are assembled together
@@ -34,6 +34,7 @@ class Kernel:
 
     values: Array  # (d + reach, j + width), and zero beyond each lag's own width
     widths: Array
+    norms: Array  # for each lag, a bound on the norm of all its entries
     error: float  # a bound on the norm of what is left out of G
     accuracy: float  # its typical size, for erasures that fall at random
 
@@ -53,7 +54,7 @@ class Kernel:
             error = float(np.abs(scipy.fft.fft(values * ~near)).max(axis=1).sum())
             if share * near.sum() <= worth and error <= _WORST_ERROR:
                 kept = (values * near)[:, near.any(axis=0)]
-                return cls(kept, widths, error, accuracy)
+                return cls(kept, widths, np.abs(scipy.fft.fft(table)).max(axis=1), error, accuracy)
         return None
 
     @property

@@ -33,9 +33,7 @@ class Nodes:
 
     @classmethod
     def of(cls, walnut: WalnutOperator) -> Nodes | None:
-        """None unless half of the residues, or fewer, give every matrix."""
-        if not walnut.has_short_period:
-            return None
+        """For a short period. None unless half of the residues, or fewer, give every matrix."""
         count, products = walnut.stride, walnut.products_by_residue.reshape(walnut.stride, -1)
         allowed = _SMOOTH * np.abs(products).max()
         residues: list[int] = []

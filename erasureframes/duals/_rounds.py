@@ -75,7 +75,7 @@ class Rounds:
 
         # Each job is a row, its unit, its residual in that unit, and the reduction that it needs.
         jobs = []
-        c = self._c.swapaxes(1, 2)[:, columns].swapaxes(1, 2)
+        c = _transform.some_columns(self._c, columns)
         residuals = _transform.synthesise_residual(section, c, lost, self._x[:, samples])
         suspect = np.zeros(tile.stop - tile.start, bool)
         for row, unit, residual in zip(self._x, self._units, residuals, strict=True):

@@ -27,7 +27,8 @@ from erasureframes.frames import GaborFrame
 from erasureframes.frames._diagonal import Diagonal
 from erasureframes.frames._lattice import Lattice
 
-_TILE = 88  # windows in a tile
+_TILE = 72  # windows in a tile
+_GUARD = 4  # windows in a tile beside one that has work
 _SMALLEST_TILE = 1 << 15  # samples; below this, Python's overhead outweighs the cache
 _ROUNDS = 8
 _DIRECT_ENTRIES = 1 << 25
@@ -101,12 +102,12 @@ class TiledSolver(Solver):
         if doubtful.any():
             np.copyto(x, 0, where=doubtful)
             rounds.doubt(doubtful)
-            weak = self.strength() < WEAK * self._scale
+            weak = self._diagonal.below(WEAK * self._scale)
             rounds.frozen |= dilate(weak | self._starved, width // 4) & doubtful
         pending = dilate(doubtful, width)
         for seam in seams:
             pending[seam] = True
-        tiles = _tiles(pending, max(_TILE * width, _SMALLEST_TILE))
+        tiles = _tiles(pending, _GUARD * width, max(_TILE * width, _SMALLEST_TILE))
         busy = pending[[tile.start for tile in tiles]]
         count = _ROUNDS // 2 if self.tolerance.is_rough else _ROUNDS
         for remaining in reversed(range(count + 1)):
@@ -154,9 +155,13 @@ class TiledSolver(Solver):
         return solver.solve(c), solver.verdict()
 
 
-def _tiles(pending: Mask, most: int) -> list[slice]:
-    """Tiles that cover every sample, each of them pending throughout or not at all."""
-    edges = sorted({0, len(pending), *chain.from_iterable(runs(pending))})
+def _tiles(pending: Mask, guard: int, most: int) -> list[slice]:
+    """Tiles that cover every sample, each of them pending throughout or not at all.
+
+    A change wakes the tiles on either side, so those beside a pending one are short.
+    """
+    ranges = runs(pending) + runs(dilate(pending, guard))
+    edges = sorted({0, len(pending), *chain.from_iterable(ranges)})
     return [
         slice(start + part.start, start + part.stop)
         for start, stop in pairwise(edges)

@@ -48,6 +48,12 @@ class Diagonal:
             found += [self.regular.min(), self.regular.max()]
         return float(min(found)), float(max(found))
 
+    def below(self, level: float) -> Mask:
+        """The samples whose entry is under a level."""
+        if self.extremes[0] >= level:
+            return np.zeros(self._lattice.length, bool)
+        return np.asarray(self.values < level)
+
     @property
     def is_regular(self) -> bool:
         return not (np.abs(self._irregular[1] - self.regular) > 1e-14 * self.regular).any()

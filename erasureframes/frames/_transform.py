@@ -102,6 +102,13 @@ def combine(lattice: Lattice, values: Array, places: Array) -> Array:
     return _overlap_add(lattice, spectra, values)
 
 
+def some_columns(c: Array, columns: Array) -> Array:
+    """A section's coefficients: a view, unless it wraps round."""
+    if columns[-1] - columns[0] == len(columns) - 1:
+        return c[:, :, columns[0] : columns[-1] + 1]
+    return c.swapaxes(1, 2)[:, columns].swapaxes(1, 2)
+
+
 def _flat(spectra: Array) -> Array:
     return spectra.reshape(len(spectra), spectra.shape[1] * spectra.shape[2])
 
