@@ -48,14 +48,14 @@ def gabor_costs(frame: GaborFrame, lost: Mask, walnut: WalnutOperator) -> dict[s
         costs["banded"] = 3 * transform + walnut.band_entries * per_entry
     counts = column_counts(lost)
     share = min(float(counts.sum()) / lost.size, 0.35)  # beyond this, CG gives up in bounded time
-    costs["cg"] = transform * (48 + 150 * share * math.exp(4 * share)) + 1e6
+    costs["cg"] = transform * (78 + 200 * share * math.exp(4 * share)) + 1e6
     if lattice.painless:
         per, folded = unknowns_per_coefficient(frame), 2 if lattice.boundary == "periodic" else 1
         nearby = folded * np.convolve(counts, np.ones(lattice.overlap))
         pairs, width = float(counts @ nearby[: len(counts)]), per * nearby.max()
         factorise = complex_factor * per * counts.sum() * (4 * width + 0.028 * width**2)
         costs["matrix"] = 4.5 * transform + 60 * pairs + factorise + 1e6
-    among_lost = transform * (7 + 140 * share * math.exp(6.3 * share)) + 4e6
+    among_lost = transform * (8.5 + 165 * share * math.exp(6.3 * share)) + 4e6
     if among_lost < min(costs.values()) and sparse_kernel(frame, share):
         ends = 0 if frame._has_gabor_dual else _END_WINDOWS * lattice.overlap / lattice.columns
         costs["cg"] = among_lost + ends * costs["cg"]
