@@ -144,3 +144,16 @@ def test_a_section_at_a_boundary_keeps_its_images(name, rng):
     result = ef.recover(frame, frame.analysis(x), lost, method="banded")
     assert result.exact
     assert ef.snr(x, result.signal) > 280
+
+
+def test_a_lone_loss_at_a_cut_does_not_disturb_one_far_away(rng, monkeypatch):
+    found, of = [], InterpolatedFactors.of
+    monkeypatch.setattr(InterpolatedFactors, "of", lambda *a: found.append(of(*a)) or found[-1])
+    frame = FRAMES["whole rows"]()
+    x = signal_for(frame, rng)
+    for column in range(260, 305, 5):  # the first piece's margin ends among these
+        lost = np.zeros(frame.coef_shape, bool)
+        lost[1::16, [100, column]] = lost[15::16, [100, column]] = True
+        assert ef.snr(x, ef.recover(frame, frame.analysis(x), lost, method="banded").signal) > 280
+    assert found
+    assert all(found)

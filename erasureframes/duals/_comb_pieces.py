@@ -120,9 +120,9 @@ class CombPieces:
 
         dual = replace(lattice, window=lattice.window / self._scale)
         x = _transform.synthesise_extended(dual, c[:, :, columns], lost)
-        grid, positions = x.reshape(len(c), x.shape[1] // stride, stride), walnut.rows * stride
-        some = slice(*positions.searchsorted([inside.start, inside.stop]))
-        rows, positions = walnut.rows[some], positions[some]
+        grid = x.reshape(len(c), x.shape[1] // stride, stride)
+        some = _linked_to(core, walnut.rows * stride, stride, inside)
+        rows, positions = walnut.rows[some], walnut.rows[some] * stride
         b = np.ascontiguousarray(grid[:, rows].swapaxes(1, 2))
         x[:, core] /= walnut.diagonal.values[core]
         if len(rows):
@@ -152,3 +152,14 @@ class CombPieces:
         if not isinstance(self._ridge, np.ndarray):
             return self._ridge
         return np.asarray(self._ridge.take(np.r_[samples], mode="wrap"))
+
+
+def _linked_to(core: slice, positions: Array, stride: int, inside: slice) -> slice:
+    """Which of the rows at these positions lie `inside`, in an unbroken run that meets the core.
+
+    A run further off is coupled to the core only by rounding, which the loud probe would pick up.
+    """
+    breaks = np.flatnonzero(np.diff(positions, prepend=-np.inf, append=np.inf) > stride)
+    first, last = positions.searchsorted([core.start - stride + 1, core.stop])
+    low, high = positions.searchsorted([inside.start, inside.stop])
+    return slice(max(breaks[breaks <= first][-1], low), min(breaks[breaks >= last][0], high))
