@@ -54,7 +54,7 @@ def gabor_costs(frame: GaborFrame, lost: Mask, walnut: WalnutOperator) -> dict[s
         nearby = folded * np.convolve(counts, np.ones(lattice.overlap))
         pairs, width = float(counts @ nearby[: len(counts)]), per * nearby.max()
         factorise = complex_factor * per * counts.sum() * (4 * width + 0.028 * width**2)
-        costs["matrix"] = 4.5 * transform + 60 * pairs + factorise + 1e6
+        costs["matrix"] = 6 * transform + 60 * pairs + factorise + 1e6
     among_lost = transform * (8.5 + 165 * share * math.exp(6.3 * share)) + 4e6
     if among_lost < min(costs.values()) and sparse_kernel(frame, share):
         ends = 0 if frame._has_gabor_dual else _END_WINDOWS * lattice.overlap / lattice.columns
