@@ -19,6 +19,7 @@ CASES = {
     "10% of coefficients": ("independent", 0.1),
 }
 LONGEST_FOR_PEERS = 60  # seconds
+ROUNDS = 5
 
 
 def mask(frame, kind, share):
@@ -70,7 +71,7 @@ def round_trip(analysis, synthesis, x):
     return synthesis(analysis(x))
 
 
-def compare(frame, x, lost, rivals, rounds):
+def compare(frame, x, lost, rivals):
     """The cells of one row."""
     c, length = frame.analysis(x), frame.length
     tenth = np.s_[:, : ef.GaborFrame(length // 10).coef_shape[1]]
@@ -85,7 +86,7 @@ def compare(frame, x, lost, rivals, rounds):
         kept[:] = ~lost[:, columns]
         runs[name] = partial(peer_recovery, analysis, synthesis, theirs, kept, length)
     slowest = runs.pop("ShortTimeFFT", None)
-    best = in_turns(runs, rounds)
+    best = in_turns(runs, ROUNDS)
     if slowest:
         best["ShortTimeFFT"] = timed(slowest)
     ours, result = best["ours"]
@@ -109,12 +110,12 @@ def run(options):
         x, frame = long_audio(options.audio, length), ef.GaborFrame(length)
         rivals = peers(length) if seconds <= LONGEST_FOR_PEERS else {}
         transforms = {"ours": (frame.analysis, frame.dual().synthesis), **rivals}
-        best = in_turns({name: partial(round_trip, *t[:2], x) for name, t in transforms.items()}, 5)
+        trips = {name: partial(round_trip, *t[:2], x) for name, t in transforms.items()}
+        best = in_turns(trips, ROUNDS)
         ours = best["ours"][0]
         ratios = "".join(f", {best[name][0] / ours:.1f}x {name}" for name in rivals)
         print(f"\n**{seconds} s.** Analysis plus synthesis: {1000 * ours:.0f} ms{ratios}.")
         header = ["Loss", "method", "time", "syntheses", "SNR", "memory", "scaling"]
         row = table(*header, *(f"CG on {name}" for name in rivals))
         for label, (kind, share) in CASES.items():
-            rounds = 5 if seconds < 30 else 3 if seconds < 100 else 2
-            row(label, *compare(frame, x, mask(frame, kind, share), rivals, rounds))
+            row(label, *compare(frame, x, mask(frame, kind, share), rivals))

@@ -34,8 +34,9 @@ def from_ltfatpy(
 ) -> GaborFrame:
     """The frame of ``ltfatpy.dgtreal(x, g, a, M, pt=phase)``, or of ``dgt`` with ``real=False``.
 
-    ltfatpy's own transforms and ``gabdual`` do the work. Audio channels lead here, so move the
-    last axis of ltfatpy's ``(bins, columns, channels)`` to the front.
+    It analyses and synthesises with ltfatpy, and its dual comes from ``gabdual``. The solvers run
+    on the threaded transform of `GaborFrame`, which has the same coefficients. Audio channels lead
+    here, so move the last axis of ltfatpy's ``(bins, columns, channels)`` to the front.
 
     Parameters
     ----------
