@@ -9,6 +9,7 @@ from scipy.signal import get_window
 
 import erasureframes as ef
 from erasureframes._core.linalg import BandedLDL
+from erasureframes.duals._banded import BandedSolver
 from erasureframes.duals._residues import InterpolatedFactors, Nodes
 from erasureframes.frames._walnut import WalnutOperator
 
@@ -138,7 +139,7 @@ def test_ldl_factors_in_a_row_solve_a_block_diagonal_matrix(real, size, rng):
 
 @pytest.mark.parametrize("name", ["periodic", "reflect"])
 def test_a_section_at_a_boundary_keeps_its_images(name, rng):
-    """The solver for stubborn stretches gets such sections, and they may be long enough to cut."""
+    """Concealment solves on such sections, and they may be long enough to cut."""
     frame = ef.GaborFrame._on(FRAMES[name]()._lattice.section(-2000, 50_000)[0])
     x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng)
     result = ef.recover(frame, frame.analysis(x), lost, method="banded")
@@ -157,3 +158,48 @@ def test_a_lone_loss_at_a_cut_does_not_disturb_one_far_away(rng, monkeypatch):
         assert ef.snr(x, ef.recover(frame, frame.analysis(x), lost, method="banded").signal) > 280
     assert found
     assert all(found)
+
+
+@pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
+@pytest.mark.parametrize("name", FRAMES)
+@pytest.mark.parametrize("first", [-12, 228], ids=["at both ends", "at a joint"])
+@pytest.mark.parametrize("kept", [[], [1, 15]], ids=["a gap", "one comb left"])
+def test_a_bad_spot_is_regularised_on_its_own(name, first, kept, rng, monkeypatch):
+    monkeypatch.setattr("erasureframes.duals._comb_pieces._SMOOTH_PIECE", 15)
+    lengths, regularise = [], BandedSolver._regularise
+    monkeypatch.setattr(
+        BandedSolver, "_regularise", lambda s: lengths.append(s.frame.length) or regularise(s)
+    )
+    frame = FRAMES[name]()
+    x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng, frame.real)
+    lost[:, np.arange(first, first + 24)] = ~np.isin(np.arange(len(lost)) % 16, kept)[:, None]
+    c = np.where(lost, np.nan, frame.analysis(x))
+    result = ef.recover(frame, c, method="banded")
+    assert sum(lengths) < 0.6 * LENGTH
+    assert lengths or not kept  # a clean gap needs no ridge
+    assert_promise(result, x)
+
+    monkeypatch.setattr("erasureframes.duals._comb_pieces.CombPieces.solve", lambda *_: None)
+    whole = ef.recover(frame, c, method="banded")
+    assert result.undetermined.sum() == pytest.approx(whole.undetermined.sum(), rel=0.02)
+    # What a ridge leaves of a flagged sample depends on rounding, unless nothing sees the sample.
+    compared = ~(result.undetermined | whole.undetermined) if kept else slice(None)
+    assert_allclose(result.signal[compared], whole.signal[compared], rtol=0, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
+@pytest.mark.parametrize(("hop", "combs"), [(32, 4), (24, 4), (32, 32)])
+def test_a_sample_that_no_kept_window_sees_comes_back_as_zero(hop, combs, rng):
+    """The bands skip from one run of damaged columns to the next, and must not link the two."""
+    frame = ef.GaborFrame(8192, hop=hop, n_fft=128)
+    x = signal_for(frame, rng)
+    for _ in range(20):
+        lost = comb_mask(frame.coef_shape, combs, 0.4 / combs, rng)
+        lost[:, np.arange(lost.shape[1]) % 40 < 8] = True
+        unseen = (
+            frame._lattice.fold(frame._lattice.spread(1.0 * ~lost.all(0), frame.window**2)) == 0
+        )
+        result = ef.recover(frame, frame.analysis(x), lost, method="banded")
+        assert unseen.any()
+        assert not result.signal[unseen].any()
+        assert_promise(result, x)

@@ -10,6 +10,7 @@ from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes._core.krylov import Operator
 from erasureframes.duals._comb_pieces import CombPieces
 from erasureframes.duals._solver import PROBES, SAFE_RIDGE, STEPS, Solver, Tolerance
+from erasureframes.duals._stretches import solve_again
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame, GaborFrame
 from erasureframes.frames._walnut import WalnutInverse, WalnutOperator, comb_period
@@ -32,6 +33,14 @@ class BandedSolver(Solver):
             self.lost = np.broadcast_to(lost[0], lost.shape)
         self._inverse: WalnutInverse | None = None
         self._steps = 1
+        self._may_cut = True
+
+    @classmethod
+    def for_stretch(cls, whole: Solver, frame: GaborFrame, lost: Mask) -> BandedSolver:
+        """For a stretch that another solver left. What is weak is judged against the whole."""
+        solver = cls(frame, lost, whole.tolerance, keep=False)
+        solver._scale, solver._may_cut = whole._scale, False
+        return solver
 
     @cached_property
     def _scale(self) -> float:
@@ -64,23 +73,37 @@ class BandedSolver(Solver):
             ridge = np.where(cut, SAFE_RIDGE * scale, ridge)
             loudness = np.where(cut, max(1.0, 1e-5 / tolerance.error), 1.0)
             hopeless &= ~cut
-        if hopeless.any() and walnut.coupled[hopeless].any():
+        if hopeless.any():
+            hopeless &= walnut.coupled
+        if self._may_cut and not (walnut.is_diagonal or self.keep or self.excerpt):
+            pieces = CombPieces(walnut, self.lost, ridge, scale, tolerance.condition)
+            if (solved := pieces.solve(c, hopeless)) is not None:
+                return self._completed(c, *solved, weak)
+        if hopeless.any():
             return None
-        inverse, x = WalnutInverse(walnut, ridge, keep=self.keep), None
+        inverse = WalnutInverse(walnut, ridge, keep=self.keep)
+        b = self.frame._synthesise_kept(c, self.lost)
         try:
-            if walnut.is_diagonal:
-                x = inverse(self.frame._synthesise_kept(c, self.lost))
-            elif not (self.keep or self.excerpt):
-                x = CombPieces(walnut, self.lost, ridge, scale, tolerance.condition).solve(c)
-            if x is None:
-                wanted = self.excerpt.wanted if self.excerpt else slice(None)
-                b = self.frame._synthesise_kept(c, self.lost)
-                x, gain = inverse.probed(b, loudness, wanted)
-                if not gain * scale < tolerance.condition:
-                    return None
+            x, gain = (
+                (inverse(b), 0.0) if self.is_diagonal else inverse.probed(b, loudness, self.wanted)
+            )
         except np.linalg.LinAlgError:
             return None
+        if not gain * scale < tolerance.condition:
+            return None
         self._inverse, self.undetermined = inverse, weak
+        return x
+
+    def _completed(self, c: Array, x: Array, unsolved: Mask, weak: Mask) -> Array:
+        """Fill in the pieces that failed, so that one bad spot does not slow the whole signal."""
+
+        def solve(frame: GaborFrame, c: Array, _: Array, columns: Array) -> tuple[Array, Mask]:
+            solver = self.for_stretch(self, frame, self.lost[:, columns])
+            return solver.solve(c), solver.verdict()
+
+        if unsolved.any():
+            weak |= solve_again(self.frame._lattice, c, x, unsolved, solve, self.wanted)
+        self.undetermined = weak
         return x
 
     def _regularise(self) -> WalnutInverse:

@@ -6,6 +6,7 @@ felt above rounding, and a piece that fails is tried again with wider margins.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -31,8 +32,8 @@ def may_interpolate(walnut: WalnutOperator) -> bool:
     return long and walnut.has_short_period and walnut.stride >= _FEWEST_RESIDUES
 
 
-class _Failed(Exception):
-    """A piece is ill-conditioned, or feels its cuts."""
+class _TooManyFailures(Exception):
+    """So many pieces are ill-conditioned, or feel their cuts, that cutting does not pay."""
 
 
 class CombPieces:
@@ -51,30 +52,47 @@ class CombPieces:
         self._width = len(walnut.lattice.window)
         self._nodes = Nodes.of(walnut) if may_interpolate(walnut) else None
 
-    def solve(self, c: Array) -> Array | None:
-        """The signals, or None if the lattice is too short to cut or a piece fails.
+    def solve(self, c: Array, hopeless: Mask) -> tuple[Array, Mask] | None:
+        """The signals, and the samples of the pieces that failed or hold one that is `hopeless`.
 
-        Raises `numpy.linalg.LinAlgError` if a piece is singular, for then S is.
+        None if the lattice is too short to cut, or if those are more than half of it.
         """
-        pieces = self._pieces()
-        if len(pieces) < 2 or self._lattice.is_section_with_images:
+        lattice, pieces = self._lattice, self._pieces()
+        if len(pieces) < 2 or lattice.is_section_with_images:
             return None
-        x = np.empty((len(c), self._lattice.length), self._walnut.dtype)
-        margins = _MARGINS if self._nodes else _MARGINS[-1:]  # a long piece is costly to repeat
+        x = np.empty((len(c), lattice.length), self._walnut.dtype)
+        failed = [piece for piece in pieces if hopeless[piece].any()]
+
+        def require_few_failures() -> None:
+            if 2 * sum(piece.stop - piece.start for piece in tuple(failed)) > lattice.length:
+                raise _TooManyFailures
 
         def solve(piece: slice) -> None:
-            for way, margin in product((self._interpolated, self._direct), margins):
-                if (solved := way(c, piece, margin * self._width)) is not None:
-                    x[:, piece] = solved
-                    return
-            raise _Failed
+            require_few_failures()
+            if (solved := self._solve_piece(c, piece)) is None:
+                failed.append(piece)
+            else:
+                x[:, piece] = solved
 
         try:
             with serial_blas:
-                thread_map(solve, pieces)
-        except _Failed:
+                thread_map(solve, [piece for piece in pieces if piece not in failed])
+            require_few_failures()
+        except _TooManyFailures:
             return None
-        return x
+        unsolved = np.zeros(lattice.length, bool)
+        for piece in failed:
+            unsolved[piece] = True
+        return x, unsolved
+
+    def _solve_piece(self, c: Array, piece: slice) -> Array | None:
+        margins = _MARGINS if self._nodes else _MARGINS[-1:]  # a long piece is costly to repeat
+        with suppress(np.linalg.LinAlgError):
+            for way, margin in product((self._interpolated, self._direct), margins):
+                solved: Array | None = way(c, piece, margin * self._width)
+                if solved is not None:
+                    return solved
+        return None
 
     def _pieces(self) -> list[slice]:
         """With about the same work in each. Those at an awkward end are short, and come last."""
@@ -121,7 +139,7 @@ class CombPieces:
         dual = replace(lattice, window=lattice.window / self._scale)
         x = _transform.synthesise_extended(dual, c[:, :, columns], lost)
         grid = x.reshape(len(c), x.shape[1] // stride, stride)
-        some = _linked_to(core, walnut.rows * stride, stride, inside)
+        some = slice(*(walnut.rows * stride).searchsorted([inside.start, inside.stop]))
         rows, positions = walnut.rows[some], walnut.rows[some] * stride
         b = np.ascontiguousarray(grid[:, rows].swapaxes(1, 2))
         x[:, core] /= walnut.diagonal.values[core]
@@ -152,14 +170,3 @@ class CombPieces:
         if not isinstance(self._ridge, np.ndarray):
             return self._ridge
         return np.asarray(self._ridge.take(np.r_[samples], mode="wrap"))
-
-
-def _linked_to(core: slice, positions: Array, stride: int, inside: slice) -> slice:
-    """Which of the rows at these positions lie `inside`, in an unbroken run that meets the core.
-
-    A run further off is coupled to the core only by rounding, which the loud probe would pick up.
-    """
-    breaks = np.flatnonzero(np.diff(positions, prepend=-np.inf, append=np.inf) > stride)
-    first, last = positions.searchsorted([core.start - stride + 1, core.stop])
-    low, high = positions.searchsorted([inside.start, inside.stop])
-    return slice(max(breaks[breaks <= first][-1], low), min(breaks[breaks >= last][0], high))

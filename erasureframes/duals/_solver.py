@@ -113,6 +113,10 @@ class Solver(ABC):
         assert self.undetermined is not None
         return self.undetermined
 
+    @property
+    def wanted(self) -> slice:
+        return self.excerpt.wanted if self.excerpt else slice(None)
+
     def operator(self, x: Array) -> Array:
         return self.frame._reduced_operator(x, self.lost)
 

@@ -23,9 +23,9 @@ from erasureframes.duals._banded import BandedSolver
 from erasureframes.duals._cg import CGSolver
 from erasureframes.duals._rounds import MAX_STEPS, WEAK, Rounds
 from erasureframes.duals._solver import Solver
+from erasureframes.duals._stretches import solve_again
 from erasureframes.frames import GaborFrame
 from erasureframes.frames._diagonal import Diagonal
-from erasureframes.frames._lattice import Lattice
 
 _TILE = 72  # windows in a tile
 _GUARD = 4  # windows in a tile beside one that has work
@@ -72,7 +72,8 @@ class TiledSolver(Solver):
             x, suspect = self._iterate(c)
             flags = suspect
             if suspect.any() and not self.tolerance.is_rough:
-                flags = self._resolve(c, x, suspect)
+                lattice = self.frame._lattice
+                flags = solve_again(lattice, c, x, suspect, self._solve_stretch, self.wanted)
         if self.undetermined is None:
             self.undetermined = flags
         return x
@@ -118,33 +119,11 @@ class TiledSolver(Solver):
                 break
         return x, dilate(rounds.suspect(), lattice.hop)
 
-    def _resolve(self, c: Array, x: Array, suspect: Mask) -> Mask:
-        """Solve again around the suspect samples, in place, and say which are undetermined."""
-        lattice = self.frame._lattice
-        flags, wanted = suspect.copy(), np.zeros_like(suspect)
-        wanted[self.excerpt.wanted if self.excerpt else slice(None)] = True
-        for start, stop in _stretches(lattice, suspect):
-            section, samples, columns = lattice.section(start, stop)
-            if not (suspect[samples] & wanted[samples]).any():
-                continue
-            x[:, samples] = 0
-            wider, around, shared = lattice.section(
-                start - len(lattice.window), stop + len(lattice.window)
-            )
-            known = GaborFrame._on(wider)._analyse(x[:, around])
-            place = np.zeros(lattice.columns, np.intp)
-            place[shared] = np.arange(len(shared))
-            with np.errstate(invalid="ignore"):  # a lost slot may hold anything
-                rest = c[:, :, columns] - known[:, :, place[columns]]
-            x[:, samples], flags[samples] = self._solve_stretch(section, rest, samples, columns)
-        return flags
-
     def _solve_stretch(
-        self, section: Lattice, c: Array, samples: Array, columns: Array
+        self, frame: GaborFrame, c: Array, samples: Array, columns: Array
     ) -> tuple[Array, Mask]:
-        frame, lost = GaborFrame._on(section), self.lost[:, columns]
-        direct = BandedSolver(frame, lost, self.tolerance, keep=False)
-        direct._scale = self._scale  # what is weak is judged against the whole signal
+        section, lost = frame._lattice, self.lost[:, columns]
+        direct = BandedSolver.for_stretch(self, frame, lost)
         awkward = len(section.images) > section.wrapped and section.length > _SMALL
         solver: Solver = direct
         if direct.walnut.band_entries > (_DIRECT_ENTRIES >> 4 if awkward else _DIRECT_ENTRIES):
@@ -167,15 +146,3 @@ def _tiles(pending: Mask, guard: int, most: int) -> list[slice]:
         for start, stop in pairwise(edges)
         for part in even_slices(stop - start, most)
     ]
-
-
-def _stretches(lattice: Lattice, suspect: Mask) -> list[tuple[int, int]]:
-    """Ranges around the suspect samples, so far apart that no column sees two of them."""
-    width = len(lattice.window)
-    ranges = [(a - 2 * width, b + 2 * width) for a, b in runs(suspect, bridge=6 * width)]
-    (first, after_first), (before_last, last) = ranges[0], ranges[-1]
-    if lattice.boundary == "periodic" and first + lattice.length - last < 2 * width:
-        if len(ranges) == 1:
-            return [(0, lattice.length)]
-        return [*ranges[1:-1], (before_last, after_first + lattice.length)]
-    return ranges

@@ -143,12 +143,26 @@ class WalnutOperator:
 
     def bands(self, residues: slice) -> Array:
         """The band matrices of some residues, one after the other."""
-        if not self.has_short_period:
-            return self.band_at(self.positions(residues))
-        # Which combs a hop's columns kept, times what each adds, is already in LAPACK's layout.
-        table = np.einsum("rkuj,pj->rkpuj", self.products_by_residue[residues], self._characters)
-        table = table.reshape(len(table), self._kept_by_hop.shape[1], -1)
-        return np.asarray(self._kept_by_hop @ table).reshape(-1, self.width)
+        if self.has_short_period:
+            # Which combs a hop's columns kept, times what each adds, is already in LAPACK's layout.
+            products = self.products_by_residue[residues]
+            table = np.einsum("rkuj,pj->rkpuj", products, self._characters)
+            band = self._kept_by_hop @ table.reshape(len(table), self._kept_by_hop.shape[1], -1)
+        else:
+            band = self.band_at(self.positions(residues))
+        band = band.reshape(-1, len(self.rows) * self.width)
+        band[:, self._across_breaks] = 0
+        return np.asarray(band).reshape(-1, self.width)
+
+    @cached_property
+    def _across_breaks(self) -> Array:
+        """The entries of a residue's band that reach past the end of a run of rows.
+
+        They are sums that cancel, and their rounding would outweigh a sample that is barely seen.
+        """
+        last = np.flatnonzero(np.diff(self.rows, append=np.inf) > 1)
+        left = np.repeat(last, np.diff(last, prepend=-1)) - np.arange(len(self.rows))
+        return np.flatnonzero(np.arange(self.width) > left[:, None])
 
     @property
     def has_short_period(self) -> bool:

@@ -177,7 +177,7 @@ class Request:
         plan = Plan(frame, erasures, self.start, self.method)
         solution = solve(plan, c, tolerance, self.excerpt, self.vet)
         signals, flags = solution.signals, solution.undetermined
-        damaged = flags[self.excerpt.wanted if self.excerpt else slice(None)].any()
+        damaged = flags[solution.solver.wanted].any()
         if self.fallback == "raise" and damaged:
             raise mrc_error(erasures.count, flags)
 
