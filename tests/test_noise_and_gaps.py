@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 import erasureframes as ef
 from erasureframes.recovery._gaps import burg, interpolate
 
-from .oracles import assert_promise, clip, comb_mask, noise_like
+from .oracles import assert_promise, clip, comb_mask, noise_like, reduced_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
@@ -121,3 +121,20 @@ def test_lost_samples_of_a_general_frame_are_concealed(x):
     result = ef.recover(frame, x, range(4000, 4200), fallback="conceal")
     assert result.undetermined_ranges() == [(4000, 4200)]
     assert ef.snr(x[4000:4200], result.signal[4000:4200]) > 20
+
+
+@pytest.mark.parametrize("method", ["auto", "cg"])
+@pytest.mark.parametrize("boundary", ["zero", "periodic"])
+@pytest.mark.parametrize("first", [-2, 3])
+@pytest.mark.parametrize("period", [4, 8])
+def test_min_norm_puts_no_spike_at_the_edge_of_a_gap(method, boundary, first, period, rng):
+    """Beside the gap one comb is left, which aliases the window's tail with its middle."""
+    frame, x = ef.GaborFrame(768, hop=64, n_fft=128, boundary=boundary), rng.standard_normal(768)
+    lost = np.zeros(frame.coef_shape, bool)
+    lost[:, np.arange(first - 1, first + 5)] = True
+    lost[::period, [first - 1, first + 4]] = False
+    result = ef.recover(frame, frame.analysis(x), lost, method=method)
+    assert_promise(result, x)
+    matrix = reduced_matrix(frame, lost)
+    least = np.linalg.lstsq(matrix, matrix @ x, rcond=1e-5)[0]
+    assert ef.snr(x, result.signal) > ef.snr(x, least) - 0.01

@@ -84,6 +84,7 @@ def check(frame, lost, rng, **options):
     for row in range(3):
         one = ef.Recovery(result.signal[row], result.undetermined[row], result.method)
         assert_promise(one, x[row])
+        assert ef.snr(x[row], one.signal) > -0.01  # flagged or not, no worse than silence
     assert result.exact or condition_number(frame, lost) >= 1e3
 
 

@@ -153,3 +153,12 @@ def test_empty_streams_and_misuse():
     deaf = ef.Receiver()
     assert not deaf.flush(5000).any()
     assert deaf.undetermined.sum() == 5000
+
+
+def test_min_norm_puts_no_spike_at_the_edge_of_an_outage(rng):
+    link, x = ef.Link(), rng.uniform(-1, 1, 100_000)
+    arrived = [p for p in send(link, x) if p.sequence % 120 > 40 and rng.random() > 0.2]
+    result = receive(ef.Receiver(link, fallback="min-norm"), batched(arrived, 50), len(x))
+    assert not result.exact
+    assert_promise(result, x)
+    assert np.abs(result.signal).max() < 2

@@ -16,6 +16,7 @@ from erasureframes.frames import Frame, GaborFrame
 from erasureframes.frames._walnut import WalnutInverse, WalnutOperator, comb_period
 
 _KEPT_ENTRIES = 1 << 25  # larger factors are computed again rather than kept between steps
+_FAR_OFF = 1e-2  # with more left of a probe than this, a flagged sample is not even a fair estimate
 
 
 class BandedSolver(Solver):
@@ -32,6 +33,7 @@ class BandedSolver(Solver):
         if self.walnut.period == 1:
             self.lost = np.broadcast_to(lost[0], lost.shape)
         self._inverse: WalnutInverse | None = None
+        self._unseen_part: Operator | None = None
         self._steps = 1
         self._may_cut = True
 
@@ -58,7 +60,7 @@ class BandedSolver(Solver):
         x = self._inverse(self.frame._synthesise_kept(c, self.lost))
         for _ in range(self._steps - 1):
             x += self._inverse(self.residual(c, x))
-        return x
+        return x if self._unseen_part is None else np.asarray(x - self._unseen_part(x))
 
     def _plain(self, c: Array) -> Array | None:
         """Solve without a ridge, unless S proves ill-conditioned where it is not diagonal."""
@@ -113,11 +115,16 @@ class BandedSolver(Solver):
         ridge = np.maximum(tolerance.ridge * self._scale, safe)
         keep = self.keep or walnut.band_entries <= _KEPT_ENTRIES
         inverse = WalnutInverse(walnut, ridge, keep=keep)
-        missed = probes(PROBES, self.frame.length)
-        for _ in range(STEPS):
-            missed = inverse(ridge * missed)
-        self.undetermined = ~(np.abs(missed).max(axis=0) <= tolerance.error)
+        missed = np.abs(_missed(inverse, ridge, probes(PROBES, self.frame.length))).max(axis=0)
+        self.undetermined = ~(missed <= tolerance.error)
         self._steps = STEPS
+        # An uneven ridge piles what S cannot see onto the samples with the least of it, as spikes.
+        # An even one takes that away again, with every determined sample held where it is.
+        free, even = self.undetermined & walnut.coupled, SAFE_RIDGE * self._scale
+        far_off = free & (missed > _FAR_OFF)
+        if (far_off & (ridge < even))[self.wanted].any():
+            held = WalnutInverse(walnut, np.where(free, even, -self.strength()), keep=keep)
+            self._unseen_part = lambda x: far_off * _missed(held, even, x)
         return inverse
 
     def strength(self) -> Array:
@@ -136,3 +143,10 @@ class BandedSolver(Solver):
         floor = SAFE_RIDGE * self._scale * self.walnut.coupled
         keep = self.walnut.band_entries <= _KEPT_ENTRIES
         return WalnutInverse(self.walnut, np.maximum(ridge, floor), keep=keep)
+
+
+def _missed(inverse: WalnutInverse, ridge: Array | float, x: Array) -> Array:
+    """What the regularised steps would not find of the signals x."""
+    for _ in range(STEPS):
+        x = inverse(ridge * x)
+    return x
