@@ -33,7 +33,9 @@ _FLOOR = 1e-3  # the least eigenvalue of I - G that is accepted
 def sparse_kernel(frame: GaborFrame, share: float) -> Kernel | None:
     """None if the window or the share of erasures leaves `AmongLost` nothing to gain."""
     lattice = frame._lattice
-    short = lattice.columns < 4 * _MARGIN * lattice.overlap
+    # Without a Gabor dual, as in a stream's window, both ends must be solved again on the samples.
+    margins = 4 if frame._has_gabor_dual else 14
+    short = lattice.columns < margins * _MARGIN * lattice.overlap
     if short or share > _MOST_LOST or lattice.overlap > _MOST_OVERLAP or not lattice.painless:
         return None
     return Kernel.of(lattice, ambiguity_table(lattice, frame._dual_lattice), share)
