@@ -35,7 +35,7 @@ class BandedSolver(Solver):
         self._inverse: WalnutInverse | None = None
         self._unseen_part: Operator | None = None
         self._steps = 1
-        self._may_cut = True
+        self._may_cut = True  # not a stretch, whose pieces would only fail again
 
     @classmethod
     def for_stretch(cls, whole: Solver, frame: GaborFrame, lost: Mask) -> BandedSolver:

@@ -32,10 +32,6 @@ def may_interpolate(walnut: WalnutOperator) -> bool:
     return long and walnut.has_short_period and walnut.stride >= _FEWEST_RESIDUES
 
 
-class _TooManyFailures(Exception):
-    """So many pieces are ill-conditioned, or feel their cuts, that cutting does not pay."""
-
-
 class CombPieces:
     """Applies ``(S + diag(ridge))⁻¹`` once. S is about `scale` large."""
 
@@ -63,22 +59,20 @@ class CombPieces:
         x = np.empty((len(c), lattice.length), self._walnut.dtype)
         failed = [piece for piece in pieces if hopeless[piece].any()]
 
-        def require_few_failures() -> None:
-            if 2 * sum(piece.stop - piece.start for piece in tuple(failed)) > lattice.length:
-                raise _TooManyFailures
+        def mostly_failed() -> bool:
+            return 2 * sum(piece.stop - piece.start for piece in failed) > lattice.length
 
         def solve(piece: slice) -> None:
-            require_few_failures()
+            if mostly_failed():
+                return
             if (solved := self._solve_piece(c, piece)) is None:
                 failed.append(piece)
             else:
                 x[:, piece] = solved
 
-        try:
-            with serial_blas:
-                thread_map(solve, [piece for piece in pieces if piece not in failed])
-            require_few_failures()
-        except _TooManyFailures:
+        with serial_blas:
+            thread_map(solve, [piece for piece in pieces if piece not in failed])
+        if mostly_failed():
             return None
         unsolved = np.zeros(lattice.length, bool)
         for piece in failed:
