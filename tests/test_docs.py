@@ -14,20 +14,30 @@ from erasureframes.cli import main
 from .oracles import ROOT, peer
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROUNDING = r"[23]\d\d(\.\d)? dB"  # an SNR at which only rounding error is left
+#: Whole lines that each example must print: a part of a line also matches "10" for "0".
 EXAMPLES = {
-    "bursty_link": "scatter",
-    "corrupted_coefficients": "0 others",
-    "five_frames": "ltfatpy",
-    "udp_link": "exact=True",
-    "worst_erasures": "optimal",
-    "general_frame": "operator from the non-canonical dual: 2",
-    "ltfatpy_glockenspiel": "exact=True",
-    "notch_and_patch": "exact=True",
-    "paper_table": "stop at j = 3",
-    "recover_audio": "exact=True (banded)",
-    "scipy_pipeline": "exact=True",
-    "streaming_pipeline": "exact=True",
-    "union_of_bases": "exact=True (cg)",
+    "bursty_link": [rf"{layout} .* [7-9]\d\.\d dB +0\.0%" for layout in ("comb", "scatter")],
+    "corrupted_coefficients": [
+        r"As received: .* dB, exact=False",
+        r"Found ([1-9]\d*) of \1 errors, and 0 others",
+        rf"Without them: {ROUNDING}, exact=True",
+    ],
+    "five_frames": [r"(.* dB .* s  True\n){4}.* dB .* s  True"],
+    "udp_link": [r"SNR .* dB, exact=True"],
+    "worst_erasures": [r"equiangular +0\.2381 +0\.2381"],  # 5 / 21, which no dual improves on
+    "general_frame": [
+        rf" *{method} from the {dual} dual: {ROUNDING}"
+        for method in ("iterative", "matrix", "operator")
+        for dual in ("canonical", "non-canonical")
+    ],
+    "ltfatpy_glockenspiel": [rf"{ROUNDING}, exact=True \(\w+\)"],
+    "notch_and_patch": [r"exact=True; wrote notch_and_patch\.png"],
+    "paper_table": [r".* stop at j = 3"],
+    "recover_audio": [rf"recovered: +{ROUNDING}, exact=True \(banded\)"],
+    "scipy_pipeline": [rf"recovered: +{ROUNDING}, exact=True"],
+    "streaming_pipeline": [r"wrote .*: exact=True, at most \d+ ms behind the input"],
+    "union_of_bases": [rf"{count} lost: {ROUNDING}, exact=True \(cg\)" for count in (20, 20000)],
 }
 
 
@@ -50,7 +60,9 @@ def test_examples(path, capsys, monkeypatch):
         peer("pywt")
     monkeypatch.setattr(sys, "argv", [str(path), *(["0.02"] if "paper" in path.stem else [])])
     runpy.run_path(str(path), run_name="__main__")
-    assert EXAMPLES[path.stem] in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    missing = [line for line in EXAMPLES[path.stem] if not re.search(f"^{line}$", printed, re.M)]
+    assert missing == [], printed
 
 
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
