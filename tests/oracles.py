@@ -71,8 +71,56 @@ def comb_mask(shape, combs, rate, rng, real=True):
 
 
 def assert_promise(result, x):
-    """Every sample that is not flagged is within 1e-6 of the peak."""
+    """Every sample that is not flagged is within 1e-6 of the peak. Bound the flags as well."""
     assert np.isfinite(result.signal).all()
     assert result.exact == (not result.undetermined.any())
     error = np.abs(result.signal - x)[~result.undetermined]
     assert error.max(initial=0) <= 1e-6 * np.abs(x).max()
+
+
+def assert_promise_with_noise(result, x, baseline):
+    """Every sample that is not flagged is within 10 % of the peak, or 30 times the `baseline`.
+
+    The baseline is the largest error that the same noise leaves with nothing lost.
+    """
+    assert np.isfinite(result.signal).all()
+    error = np.abs(result.signal - x)[~result.undetermined].max(initial=0)
+    peak = np.abs(x).max()
+    assert error <= max(0.1 * peak, 30 * baseline), (
+        f"an unflagged sample is off by {error / peak:.3g} of the peak; "
+        f"with nothing lost the noise leaves {baseline / peak:.3g}"
+    )
+
+
+def weakly_seen(frame, lost, condition=1e3):
+    """The samples that have a part in a direction which the kept vectors hardly see, by an SVD.
+
+    Such a direction's singular value is under the largest over `condition`. Every other sample is
+    a combination of the kept coefficients that amplifies their errors by at most `condition`.
+    """
+    matrix = reduced_matrix(frame, lost)
+    matrix = np.concatenate([matrix, np.zeros((max(frame.length - len(matrix), 0), frame.length))])
+    _, values, directions = np.linalg.svd(matrix, full_matrices=False)
+    rounding = 1e-12 * np.abs(frame.to_matrix()).max()
+    weak = directions[values <= max(values[0] / condition, rounding)]
+    return np.linalg.norm(weak, axis=0) > 1e-12  # above the SVD's own rounding
+
+
+def within(distance, times, length):
+    """The samples that are at most `distance` from one of `times`, on a circle."""
+    times = np.unique(np.round(times).astype(int) % length)
+    if not times.size:
+        return np.zeros(length, bool)
+    times, samples = np.concatenate([times - length, times, times + length]), np.arange(length)
+    after = np.searchsorted(times, samples)
+    return np.minimum(times[after] - samples, samples - times[after - 1]) <= distance
+
+
+def assert_flags_only(result, allowed):
+    """No sample is flagged outside the mask `allowed`. Flagging all would keep any promise."""
+    flags = result.undetermined.reshape(-1, len(allowed)).any(axis=0)
+    needless = np.flatnonzero(flags & ~allowed)
+    assert not needless.size, (
+        f"{needless.size} samples, from {needless[0]} to {needless[-1]}, are flagged without need; "
+        f"{flags.sum()} of {flags.size} are flagged, and {allowed.sum()} may be"
+    )

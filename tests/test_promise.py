@@ -10,7 +10,14 @@ from scipy.signal import get_window
 
 import erasureframes as ef
 
-from .oracles import assert_promise, condition_number, noise_like, reduced_matrix, signal_for
+from .oracles import (
+    assert_flags_only,
+    assert_promise,
+    noise_like,
+    reduced_matrix,
+    signal_for,
+    weakly_seen,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
@@ -93,7 +100,7 @@ def check(frame, lost, rng, **options):
         one = ef.Recovery(result.signal[row], result.undetermined[row], result.method)
         assert_promise(one, x[row])
         assert ef.snr(x[row], one.signal) > -0.01  # flagged or not, no worse than silence
-    assert result.exact or condition_number(frame, lost) >= 1e3
+    assert_flags_only(result, weakly_seen(frame, lost))
 
 
 @settings(max_examples=3 * EXAMPLES)
