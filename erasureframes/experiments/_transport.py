@@ -66,7 +66,10 @@ class _Sent(NamedTuple):
 
 class LinkTransport(Transport):
     def carry(self, blocks: Iterable[Array]) -> Generator[Delivery, None, None]:
-        receiver = Receiver(self.link, fallback=self.fallback, reorder=0, rate=self.rate)
+        # The packets come straight from our own sender, so they cannot disagree.
+        receiver = Receiver(
+            self.link, fallback=self.fallback, reorder=0, rate=self.rate, check=False
+        )
         self.methods = receiver._decoder.methods
         with parallel.ahead(self._transmit(blocks)) as steps:
             for step in steps:

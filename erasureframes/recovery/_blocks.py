@@ -3,72 +3,134 @@
 Let the orthonormal rows of H span what the analysis never gives, so ``H c = 0``. Then ``I - G`` of
 the canonical dual is ``H_Eᵀ H_E``, and the paper's k×k system is the normal equations of
 ``H_E c_E = -H_R c_R``. Solving that by an SVD spares squaring its condition number, and gives one
-reduced dual for all the blocks.
+reduced dual for all the blocks. What no choice of ``c_E`` can cancel of ``H_R c_R`` is the misfit.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from erasureframes._core.arrays import EPS, Array, Mask
+from erasureframes.recovery._fit import Fit
 from erasureframes.recovery._request import Outcome
 from erasureframes.recovery._subspace import likeliest_in_subspace
 
 # A singular value, relative to the largest, that amplifies rounding to a hundredth of the promise.
 _SINGULAR = 1e8 * EPS
-# Noise may be amplified to this share of the peak, or thirty-fold if that is more, as in `recover`.
-_NOISY, _GAIN = 0.03, 30
+_NULL = 1e3 * EPS  # a singular value of H_E that is only rounding
+_ROUNDING = 1e-9  # the misfit that is put down to rounding, relative to the largest coefficient
+_TINY = 1e-290  # under this, coefficients lose digits to underflow
+
+# The promise with noise: an error is within this share of the signal's peak, or so many times the
+# largest error with nothing lost.
+_SHARE, _GAIN = 0.1, 30
+# In standard deviations: what an error passes in under one of 25 million samples, and what the
+# largest error of a signal is taken to reach.
+_TAIL, _REACHED = 5.5, 2.0
+_UNIFORM = np.sqrt(3)  # a quantiser's largest error, over its RMS
+
 _IMPROVABLE = 1e-3  # of the peak; a model of the audio beats noise that is amplified further
 _WEAK = 0.05  # under this relative singular value, a model of the audio knows better than the data
 
 
-class BlockRecovery:
-    """For a real analysis matrix of full rank. If `systematic`, its first rows are the identity."""
+class _Errors(NamedTuple):
+    """What the quantiser's noise does through one dual, for each ``(channel, sample)``."""
 
-    def __init__(self, matrix: Array, systematic: bool) -> None:
+    largest: Array
+    allowed: Array
+    improvable: Mask
+
+    @property
+    def flags(self) -> Mask:
+        return np.asarray((self.largest > self.allowed).any(axis=0))
+
+
+class BlockRecovery:
+    """For a real analysis matrix of full rank. If `systematic`, its first rows are the identity.
+
+    `rounding` is the relative error of the sender's analysis, if that is not in double precision.
+    """
+
+    def __init__(self, matrix: Array, systematic: bool, rounding: float = 0.0) -> None:
         (count, size), (u, values, vt) = matrix.shape, np.linalg.svd(matrix)
         self._matrix, self._top, self._checks = matrix, float(values[0]), u[:, size:].T
         self._samples = size if systematic else 0
+        self._rounding = max(_ROUNDING, 100 * rounding)
         # With the dual [I | 0], a sample that arrives is put out as it is.
         self._dual = np.eye(size, count) if systematic else (vt.T / values) @ u[:, :size].T
 
-    def run(self, c: Array, lost: Mask, noise: Array, fallback: str, past: Array) -> Outcome:
+    def run(
+        self, c: Array, lost: Mask, noise: Array, fallback: str, past: Array, *, check: bool = False
+    ) -> Outcome:
         """From ``(channels, count, blocks)``, zero where lost, to ``(channels, blocks, samples)``.
 
-        `noise` is ``(channels, count)``, and `past` has the samples before the first block.
+        `noise` is the quantiser's RMS error, ``(channels, count)``, and `past` has the samples
+        before the first block.
         """
-        dual: Array | None = self._dual
-        if fallback != "zero-fill" and lost[: self._samples or None].any():
-            dual = self._reduced_dual(lost)
-        allowed = _IMPROVABLE if fallback == "conceal" else _NOISY
-        if dual is not None and (
-            dual is self._dual or not self._swamped(dual, c, noise, allowed).any()
-        ):
-            return Outcome(c.swapaxes(1, 2) @ dual.T, np.zeros(len(dual), bool), "matrix")
-        return self._past_the_limit(c, lost, noise, fallback == "conceal", past)
+        flags, fit = np.zeros(len(self._dual), bool), None
+        repair = fallback != "zero-fill" and lost[: self._samples or None].any()
+        if repair or check:
+            u, values, vt = np.linalg.svd(self._checks[:, lost], full_matrices=False)
+            fit = self._fit(c, noise, u[:, values > _NULL]) if check else None
+        if not repair:
+            return Outcome(c.swapaxes(1, 2) @ self._dual.T, flags, "matrix", fit)
+        dual = self._reduced_dual(lost, u, values, vt)
+        if dual is not None:
+            signals = c.swapaxes(1, 2) @ dual.T
+            errors = self._errors(dual, signals, noise, lost)
+            if not (errors.flags.any() or (fallback == "conceal" and errors.improvable.any())):
+                return Outcome(signals, flags, "matrix", fit)
+        signals, flags = self._past_the_limit(c, lost, noise, fallback == "conceal", past)
+        return Outcome(signals, flags, "pinv", fit)
 
-    def _reduced_dual(self, lost: Mask) -> Array | None:
-        if np.count_nonzero(lost) > len(self._checks):
-            return None
-        u, values, vt = np.linalg.svd(self._checks[:, lost], full_matrices=False)
-        if values[-1] < _SINGULAR:
+    def _fit(self, c: Array, noise: Array, cancelled: Array) -> Fit:
+        """Judge ``H c``, less its part in the range of H_E, whose basis is `cancelled`.
+
+        That is an orthogonal projection of a block's errors, so it cannot be longer than they are.
+        """
+        unit = np.maximum(np.abs(c).max(axis=(1, 2)), _TINY)[:, None]
+        c = c / unit[..., None]
+        syndromes = self._checks @ c
+        syndromes -= cancelled @ (cancelled.T @ syndromes)
+        misfits = np.einsum("ijk,ijk->ik", syndromes, syndromes)
+        limits = _UNIFORM * np.linalg.norm(noise / unit, axis=1) + self._rounding
+        return Fit(
+            float(np.hypot.reduce(np.sqrt(misfits.sum(axis=1)) * unit[:, 0])),
+            float(np.hypot.reduce(np.sqrt(np.einsum("ijk,ijk->i", c, c)) * unit[:, 0])),
+            bool((np.sqrt(misfits.max(axis=1)) <= limits).all()),
+        )
+
+    def _reduced_dual(self, lost: Mask, u: Array, values: Array, vt: Array) -> Array | None:
+        """From the SVD of H_E."""
+        if np.count_nonzero(lost) > len(self._checks) or values[-1] < _SINGULAR:
             return None
         dual = (self._dual - self._dual[:, lost] @ (vt.T / values) @ (u.T @ self._checks)) * ~lost
         return dual if np.abs(dual).max() * self._top * _SINGULAR < 1 else None
 
-    def _swamped(self, dual: Array, c: Array, noise: Array, share: float) -> Mask:
-        """The samples whose noise this dual amplifies past a share of the peak, in any channel."""
+    def _errors(self, dual: Array, signals: Array, noise: Array, lost: Mask) -> _Errors:
+        """Set the errors of the `signals` that this dual gave against the promise."""
         worst = noise.max(axis=1, keepdims=True)
         if not worst.any():
-            return np.zeros(len(dual), bool)
-        unit = np.where(worst > 0, worst, 1)
-        gains = np.sqrt(np.square(noise / unit) @ np.square(dual.T)) * self._top
-        allowed = np.maximum(share * self._top * np.abs(c).max(axis=(1, 2))[:, None] / unit, _GAIN)
-        return np.asarray((gains > allowed).any(axis=0))
+            none = np.zeros((len(noise), len(dual)))
+            return _Errors(none, none, none > 0)
+        powers = np.square(noise / np.where(worst > 0, worst, 1))
+        deviation = worst * np.sqrt(powers @ np.square(dual.T))
+        largest = np.minimum(_TAIL * deviation, _UNIFORM * noise @ np.abs(dual.T))
+        # Amplified noise must not pass for signal, so this is the least that the peak can be.
+        peak = (np.abs(signals).max(axis=1) - largest).max(axis=1, keepdims=True, initial=0)
+        allowed = _SHARE * peak
+        if not self._samples:  # samples that are sent as they are may have no error at all
+            lossless = worst * np.sqrt((powers @ np.square(self._dual.T)).max(axis=1))[:, None]
+            allowed = np.maximum(allowed, _GAIN * _REACHED * lossless)
+        largest[:, np.flatnonzero(~lost[: self._samples])] = 0  # no worse than with nothing lost
+        improvable = deviation > np.maximum(_IMPROVABLE * peak, _GAIN * worst / self._top)
+        return _Errors(largest, np.broadcast_to(allowed, largest.shape), improvable)
 
     def _past_the_limit(
         self, c: Array, lost: Mask, noise: Array, conceal: bool, past: Array
-    ) -> Outcome:
+    ) -> tuple[Array, Mask]:
         """Each singular vector is known, known roughly, or not at all."""
         size, kept = self._matrix.shape[1], self._matrix * ~lost[:, None]
         u, values, vt = np.linalg.svd(kept, full_matrices=False)
@@ -77,21 +139,24 @@ class BlockRecovery:
         dual = (vt.T * inverse) @ u.T * ~lost
         arrived = np.flatnonzero(~lost[: self._samples])
         dual[arrived] = self._dual[arrived]
-        flags = (np.linalg.norm(vt[~seen], axis=0) > 1e-7 / np.sqrt(size)) | self._swamped(
-            dual, c, noise, _NOISY
-        )
-        flags[arrived] = False
-        open_ = flags | self._swamped(dual, c, noise, _IMPROVABLE)
         signals = c.swapaxes(1, 2) @ dual.T
-        for signal, coefs, level, before in zip(signals, c, noise.max(axis=1), past, strict=True):
-            parts = coefs.T @ u * inverse  # along each singular vector
+        unseen = np.linalg.norm(vt[~seen], axis=0) > 1e-7 / np.sqrt(size)
+        unseen[arrived] = False
+        errors = self._errors(dual, signals * ~unseen, noise, lost)
+        flags, improvable = unseen | errors.flags, errors.improvable.any(axis=0) & conceal
+        leeway = np.maximum(errors.largest, errors.allowed - errors.largest)
+        for row, (signal, level) in enumerate(zip(signals, noise.max(axis=1), strict=True)):
+            parts = c[row].T @ u * inverse  # along each singular vector
             weak = ~seen | ((values < _WEAK * self._top) & (level > 0))
             deviation = np.where(seen, level * inverse, np.inf)[weak]
-            known = parts[:, ~weak] @ vt[~weak]
+            known, measured = parts[:, ~weak] @ vt[~weak], parts[:, weak]
             if conceal:
-                estimate = likeliest_in_subspace(known, vt[weak], parts[:, weak], deviation, before)
+                estimate = likeliest_in_subspace(known, vt[weak], measured, deviation, past[row])
             else:
                 spread = np.abs(known).mean() or 1.0
-                estimate = known + parts[:, weak] / (1 + (deviation / spread) ** 2) @ vt[weak]
+                estimate = known + measured / (1 + (deviation / spread) ** 2) @ vt[weak]
+            # A sample that is not flagged takes the model's value only if the data allow it.
+            agrees = np.abs(estimate - signal).max(axis=0) <= leeway[row]
+            open_ = flags | (improvable & agrees)
             signal[:, open_] = estimate[:, open_]
-        return Outcome(signals, flags, "pinv")
+        return signals, flags

@@ -28,12 +28,20 @@ class BlockDecoder:
         self._done = 0
         self._past = np.zeros((options.channels, _PAST))
         self.methods: dict[str, None] = {}
+        self.consistent = True
 
     @property
     def delay(self) -> int:
         """A generation is gathered, and then its packets are sent over as long a time."""
         waiting = ceil_div(self._options.reorder * self._scheme.delay, self._scheme.count)
         return 2 * self._scheme.delay + waiting
+
+    def join(self, first: int) -> int:
+        """A generation that has lost half of its spare packets before it begins is passed over."""
+        scheme = self._scheme
+        spare = int(scheme.count * (1 - 1 / scheme.frame.redundancy))
+        self._done = ceil_div(max(first - spare // 2, 0), scheme.count)
+        return self._done * scheme.delay
 
     def add(self, packet: Packet) -> None:
         generation, index = divmod(int(packet.sequence), self._scheme.count)
@@ -63,7 +71,7 @@ class BlockDecoder:
                 result = self._recover(self._generations.get(generation, {}), blocks, past)
                 samples = result.signals.reshape(len(past), -1)[:, :size]
                 flags = np.tile(result.undetermined, blocks)[:size]
-                self._options.require_determined(flags, start)
+                self.consistent &= result.fit is None or result.fit.consistent
                 self.methods[result.method] = None
                 past = np.concatenate([past, samples[:, -_PAST:]], axis=1)[:, -_PAST:]
                 parts.append((samples, flags))
@@ -74,7 +82,9 @@ class BlockDecoder:
     @cached_property
     def _dense(self) -> BlockRecovery | None:
         matrix = self._scheme.matrix
-        return None if matrix is None else BlockRecovery(matrix, self._scheme.is_systematic)
+        if matrix is None:
+            return None
+        return BlockRecovery(matrix, self._scheme.is_systematic, self._scheme.frame._rounding)
 
     def _recover(self, packets: dict[int, Packet], blocks: int, past: Array) -> Outcome:
         """The first blocks of a generation, as ``(channels, blocks, samples)``."""
@@ -93,15 +103,14 @@ class BlockDecoder:
             if scheme.is_complex:
                 c = np.stack([c.real, c.imag], axis=1).reshape(-1, *c.shape[1:])
             rows = c.swapaxes(0, 1), np.repeat(lost, per), np.repeat(levels, per, axis=0).T
-            return self._dense.run(*rows, options.fallback, past)
+            return self._dense.run(*rows, options.fallback, past, check=options.check)
         coefs = c.reshape(scheme.count, -1).T.reshape(-1, *frame.coef_shape)
         if options.fallback == "zero-fill":
             signals = frame.dual().synthesise_rows(coefs)
             return Outcome(signals.real, np.zeros(frame.length, bool), options.fallback)
         noise = np.repeat(levels.T * np.sqrt(per), blocks, axis=0).reshape(coefs.shape)
-        request = Request(
-            "conceal" if options.fallback == "conceal" else "min-norm", rate=options.rate
-        )
+        fallback = "conceal" if options.fallback == "conceal" else "min-norm"
+        request = Request(fallback, rate=options.rate, check=options.check)
         erasures = Erasures(lost.reshape(frame.coef_shape))
         result = request.run(frame, coefs, erasures, noise if noise.any() else None)
-        return Outcome(result.signals.real, result.undetermined, result.method)
+        return Outcome(result.signals.real, result.undetermined, result.method, result.fit)

@@ -5,11 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Packet
-from erasureframes.errors import MRCError
 
 
 @dataclass(frozen=True)
@@ -21,22 +18,21 @@ class Options:
     fallback: str
     reorder: int
     rate: float | None
-
-    def require_determined(self, flags: Mask, start: int) -> None:
-        if self.fallback == "raise" and flags.any():
-            raise MRCError(
-                "the packets that arrived leave samples undetermined from sample "
-                f"{start + np.argmax(flags)} on"
-            )
+    check: bool = False
 
 
 class Decoder(Protocol):
     """It counts time in *steps* of its own. `due` packets have been sent, as far as is known."""
 
     methods: dict[str, None]
+    #: Whether the packets of every step so far agreed with one another, if that is checked.
+    consistent: bool
 
     @property
     def delay(self) -> int: ...
+
+    def join(self, first: int) -> int:
+        """Skip what the packets from `first` on cannot give, and return the next sample's index."""
 
     def add(self, packet: Packet) -> None: ...
 
@@ -47,4 +43,4 @@ class Decoder(Protocol):
         """The step at which the stream ends."""
 
     def emit(self, stop: int, length: int | None) -> list[tuple[Array, Mask]]:
-        """The ``(channels, samples)`` and flags up to a step. If it raises, nothing has changed."""
+        """The ``(channels, samples)`` and flags up to a step."""

@@ -19,6 +19,7 @@ from erasureframes.gabor import GaborFrame, _transform
 from erasureframes.recovery._request import Outcome, Request
 from erasureframes.solvers._base import Excerpt
 from erasureframes.stream._decoder import Options
+from erasureframes.stream._gabor_check import Received, is_consistent
 
 _BLOCK = 4  # windows' worth of columns that are put out together, at least
 _CONTEXT = 4  # and that are solved with them on each side
@@ -40,11 +41,16 @@ class GaborDecoder:
         self._hops = 0  # that have been put out
         self._ahead = np.zeros((options.channels, 0))  # how the last window saw the next samples
         self.methods: dict[str, None] = {}
+        self.consistent = True
 
     @property
     def delay(self) -> int:
         waiting = self._options.reorder + self._context + self._block
         return self._scheme.delay + waiting * self._lattice.hop
+
+    def join(self, first: int) -> int:
+        self._hops = first + self._lattice.overlap - 1  # the first hop that has all its columns
+        return max(self._hops * self._lattice.hop - self._lattice.offset, 0)
 
     def add(self, packet: Packet) -> None:
         if packet.sequence >= self._hops - self._context:
@@ -93,9 +99,11 @@ class GaborDecoder:
         frame = GaborFrame._on(
             replace(lattice, length=end - start, columns=high - low, offset=offset)
         )
-        result = self._recover(frame, low, high, Excerpt(wanted, cuts))
+        received = self._columns(low, high)
+        result = self._recover(frame, received, Excerpt(wanted, cuts))
+        if self._options.check and self.consistent:
+            self.consistent = is_consistent(frame, received, result, slice(first - low, last - low))
         samples, flags = result.signals[:, wanted], result.undetermined[wanted]
-        self._options.require_determined(flags, start + wanted.start)
         self.methods[result.method] = None
         # Two windows guess differently at an undetermined sample, so fade from one to the other.
         count = min(before.shape[1], len(flags))
@@ -103,8 +111,8 @@ class GaborDecoder:
         samples[:, :count] += fade * (before[:, :count] - samples[:, :count])
         return samples, flags, result.signals[:, wanted.stop :][:, :width].copy()
 
-    def _recover(self, frame: GaborFrame, first: int, stop: int, excerpt: Excerpt) -> Outcome:
-        values, lost, levels = self._columns(first, stop)
+    def _recover(self, frame: GaborFrame, received: Received, excerpt: Excerpt) -> Outcome:
+        values, lost, levels = received
         fallback = self._options.fallback
         if fallback == "zero-fill":
             if frame._lattice.painless:
@@ -115,8 +123,7 @@ class GaborDecoder:
         request = Request(fallback, excerpt=excerpt, rate=self._options.rate)
         return request.run(frame, values, Erasures(lost), levels)
 
-    def _columns(self, first: int, stop: int) -> tuple[Array, Mask, Array | None]:
-        """``(channels, bins, columns)`` with zeros where they are lost, their mask, and noise."""
+    def _columns(self, first: int, stop: int) -> Received:
         layout, channels = self._scheme.layout, self._options.channels
         count = stop - first + layout.span
         payloads = np.zeros((channels, count, self._lattice.bins), np.complex128)
@@ -134,4 +141,4 @@ class GaborDecoder:
             values *= steps(scales)[..., None]
             if (scales != SILENT).any():
                 levels = np.broadcast_to(noise(scales)[..., None], values.shape).swapaxes(1, 2)
-        return values.swapaxes(1, 2), layout.erased(lost, first), levels
+        return Received(values.swapaxes(1, 2), layout.erased(lost, first), levels)

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import get_args
 
 import numpy as np
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array, Mask, batches
+from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Link, Packet
 from erasureframes.channel._schemes import GaborScheme
-from erasureframes.errors import InputError, TooLargeError
+from erasureframes.errors import InputError, RecoveryWarning, TooLargeError
 from erasureframes.recovery._recover import Fallback
 from erasureframes.stream._block_decoder import BlockDecoder
 from erasureframes.stream._decoder import Decoder, Options
 from erasureframes.stream._gabor_decoder import GaborDecoder
+from erasureframes.stream._history import History, Match, checksum_of
+from erasureframes.stream._output import Output
 from erasureframes.stream._sender import checked_link, require_open
+from erasureframes.stream._sequence import SHORT_LOSS, Tracker
+from erasureframes.stream._validation import check_packets
 
 #: The most samples, over all channels, that one call may skip over.
 MAX_JUMP = 1 << 26
 
-# No sender gets near these, and beyond them a power could overflow.
-_LARGEST_VALUE = 1e125
-_LARGEST_SCALE = 6400
+_LARGEST_SEQUENCE = 1 << 62
 
 
 class Receiver:
@@ -36,11 +39,19 @@ class Receiver:
     link : Link, optional
         The sender's.
     fallback : {"conceal", "min-norm", "raise"}
-        As in `recover`, but with no warning: read `undetermined`.
+        As in `recover`, but with no warning: read `undetermined`. After "raise" has raised for an
+        outage, the receiver goes on from `position`.
     reorder : int
         How many later packets may overtake one before it counts as lost.
     rate : float, optional
         Samples per second, by which concealment sizes its models.
+    check : bool
+        Check that the packets agree with one another. Without it, `consistent` is always True,
+        and `exact` speaks only of which packets arrived.
+    live : bool
+        Start at the first packets heard and not at sample 0, follow a sender that restarts, and
+        ignore a stray packet. A leap in the sequence numbers counts once a second packet has
+        confirmed it, as in RFC 3550, appendix A.1.
     workers : int, optional
         The number of threads, as in `scipy.fft`; the default is every core.
 
@@ -54,6 +65,13 @@ class Receiver:
     >>> y = np.concatenate([receiver.push(arrived), receiver.flush()])
     >>> receiver.exact, np.allclose(x, y)
     (True, True)
+
+    A live receiver that tunes in late starts there:
+
+    >>> receiver = Receiver(live=True)
+    >>> y = np.concatenate([receiver.push(packets[60:]), receiver.flush()])
+    >>> receiver.position - len(y), np.allclose(x[-len(y) :], y)
+    (15360, True)
     """
 
     def __init__(
@@ -63,6 +81,8 @@ class Receiver:
         fallback: Fallback = "conceal",
         reorder: int = 8,
         rate: float | None = None,
+        check: bool = True,
+        live: bool = False,
         workers: int | None = None,
     ) -> None:
         self._link = link = checked_link(link)
@@ -71,12 +91,18 @@ class Receiver:
             self._workers = workers
         rate = None if rate is None else checks.number("rate", rate, low=1e-9)
         reorder = checks.integer("reorder", reorder, 0, 1 << 14)
-        self._decoder = decoder_for(link, Options(link._rows, link.bits, fallback, reorder, rate))
+        self._options = Options(link._rows, link.bits, fallback, reorder, rate, bool(check))
+        self._decoder = decoder_for(link, self._options)
+        self._output = Output(link._rows)
+        self._tracker = Tracker(link, reorder) if live else None
+        self._history = History(link) if check and not live else None  # a tracker has its own
+        self._listening = bool(live)  # for the first run, which may be at any age
+        self._restarts = 0
         self._due = 0  # packets that have been sent, as far as we know
         self._length: int | None = None
         self._closed = False
         self._flags = np.zeros(0, bool)
-        self._exact = True
+        self._consistent = True
 
     @property
     def delay(self) -> int:
@@ -90,8 +116,29 @@ class Receiver:
 
     @property
     def exact(self) -> bool:
-        """Whether every sample so far was determined."""
-        return self._exact
+        """Whether every sample so far was determined, and the packets are `consistent`."""
+        return self._output.determined and self.consistent
+
+    @property
+    def consistent(self) -> bool:
+        """Whether every packet so far agreed with the others.
+
+        An altered packet shows once its samples come out, if there is redundancy to spare. In a
+        live receiver, a conflict under one number stops counting when it proves to be a restart.
+        """
+        if self._tracker is not None and self._options.check and not self._tracker.consistent:
+            return False
+        return self._consistent
+
+    @property
+    def position(self) -> int:
+        """The index, in the sender's signal, of the next sample to come out."""
+        return self._output.position
+
+    @property
+    def restarts(self) -> int:
+        """How often a live receiver has begun again, after a restart or a very long outage."""
+        return self._restarts
 
     def push(self, packets: Packet | Iterable[Packet]) -> Array:
         """Take the packets that have arrived.
@@ -99,7 +146,8 @@ class Receiver:
         Returns
         -------
         ndarray, shape (samples,) or (channels, samples)
-            Those that are now final.
+            Those that are now final. When a live receiver begins again, the end of the old run
+            comes first.
 
         Raises
         ------
@@ -107,30 +155,34 @@ class Receiver:
             For a packet of another link, or one that no sender made. The call has then changed
             nothing.
         MRCError
-            With ``fallback="raise"``, if a sample is undetermined.
+            With ``fallback="raise"``, if a sample is undetermined. The packets have been taken,
+            and this call's samples up to the last undetermined one are dropped.
+
+        Warns
+        -----
+        RecoveryWarning
+            Once, if the sender seems to have restarted and the receiver is not live.
         """
         require_open(self._closed)
         arrived = list(packets) if isinstance(packets, Iterable) else [packets]
-        due, length = self._due, self._length
-        self._check(arrived)
-        for packet in arrived:
-            due = max(due, int(packet.sequence) + 1)
-            length = length or packet.length
-        self._check_jump(self._due, due, f"packet {due - 1}", beside=len(arrived))
-        for stated in {packet.length for packet in arrived if packet.length is not None}:
-            self._check_length(stated, due)
-        for packet in arrived:
-            if packet.length is not None and packet.sequence >= self._link.packet_count(
-                packet.length
-            ):
-                raise InputError(f"packet {packet.sequence} lies past the length that it states")
-        for packet in arrived:
-            self._decoder.add(packet)
-        self._due, self._length = due, length
-        return self._emit(self._decoder.ready(due, length))
+        check_packets(self._link, arrived)
+        self._check_numbers(arrived)
+        if self._tracker is None:
+            self._add(arrived)
+            if self._history is not None:
+                self._compare(self._history, arrived)
+        else:
+            current, *later = self._tracker.sort(arrived, self._due, self._most_skipped)
+            self._add(current)
+            for run in later:
+                self._begin_run(int(run[0].sequence))
+                self._add(run)
+        return self._emit(self._decoder.ready(self._due, self._length))
 
     def advance(self, sent: int) -> Array:
         """Say that `sent` packets have left the sender, so that output flows while none arrives.
+
+        A live receiver takes `sent` to be of the current run, and ignores it until it has one.
 
         Returns
         -------
@@ -144,8 +196,9 @@ class Receiver:
         """
         require_open(self._closed)
         sent = checks.integer("sent", sent, low=0)
-        self._check_jump(self._due, sent, f"sent={sent}")
-        self._due = max(self._due, sent)
+        if not self._listening:
+            self._check_jump(self._due, sent, f"sent={sent}")
+            self._due = max(self._due, sent)
         return self._emit(self._decoder.ready(self._due, self._length))
 
     def flush(self, length: int | None = None) -> Array:
@@ -163,11 +216,15 @@ class Receiver:
         ------
         InputError
             If `length` is not what the packets say.
+        MRCError
+            As from `push`. Another call then gives the rest.
         """
         if self._closed:
             return self._emit(0)
-        if length is not None:
-            length = checks.integer("length", length, low=0)
+        length = None if length is None else checks.integer("length", length, low=0)
+        if self._tracker is not None:
+            self._add(self._tracker.finish(self._due))
+        if length is not None and not self._listening:
             if self._length not in (None, length):
                 raise InputError(f"length is {length}, and the packets say {self._length}")
             self._check_length(length, self._due)
@@ -183,53 +240,29 @@ class Receiver:
         self._due = sent
         return self._emit(self._decoder.ready(sent, None)) if length is None else self.flush(length)
 
-    def _check(self, packets: list[Packet]) -> None:
-        """Refuse a packet that no sender on this link could have made."""
-        link, (count, _, scale_count) = self._link, self._link._scheme.sizes
-        shapes = (link._rows, count), () if link.bits is None else (link._rows, scale_count)
-        kinds = "fc" if link._scheme.is_complex else "f"
-        largest = _LARGEST_VALUE if link.bits is None else 2.0**link.bits
+    def _check_numbers(self, packets: list[Packet]) -> None:
+        """Refuse numbers and lengths that would take too much filling, or that contradict."""
+        due = max([self._due, *(int(packet.sequence) + 1 for packet in packets)])
+        if self._tracker is None:
+            self._check_jump(self._due, due, f"packet {due - 1}", beside=len(packets))
+        else:
+            checks.integer("sequence", max(due - 1, 0), 0, _LARGEST_SEQUENCE)
         for packet in packets:
-            if not isinstance(packet, Packet):
-                advice = (
-                    "see Packet.from_bytes"
-                    if isinstance(packet, int | bytes)
-                    else "leave a lost packet out"
-                )
-                raise InputError(f"got a {type(packet).__name__}, expected a Packet; {advice}")
-            number = checks.integer("sequence", packet.sequence, low=0)
-            payload, scales = np.asarray(packet.payload), np.asarray(packet.scales)
-            ours = packet.fingerprint in (None, link._fingerprint) and packet.bits in (
-                None,
-                link.bits,
-            )
-            if (
-                not ours
-                or (payload.shape, scales.shape) != shapes
-                or payload.dtype.kind not in kinds + "iu"
-            ):
-                raise InputError(
-                    f"packet {number} was made for another Link: check its frame, layout, channels "
-                    "and bits"
-                )
             if packet.length is not None:
-                checks.integer(f"the length in packet {number}", packet.length)
-        for part in batches(len(packets), link._rows * count, 1 << 16):  # together, for speed
-            some = packets[part]
-            good = np.abs([packet.payload for packet in some]).max(axis=(1, 2)) <= largest
-            if link.bits is not None:
-                good &= (
-                    np.max([np.asarray(packet.scales) for packet in some], axis=(1, 2))
-                    <= _LARGEST_SCALE
-                )
-            if not good.all():
-                bad = some[int(good.argmin())]
-                checks.finite(f"packet {bad.sequence}", bad.payload)
-                raise InputError(f"packet {bad.sequence} holds a number larger than any sender's")
+                self._check_length(packet.length, int(packet.sequence) if self._tracker else due)
+                if packet.sequence >= self._link.packet_count(packet.length):
+                    raise InputError(
+                        f"packet {packet.sequence} lies past the length that it states"
+                    )
+
+    @property
+    def _most_skipped(self) -> int:
+        """`MAX_JUMP` in packets."""
+        return int(MAX_JUMP / (self._link._scheme.samples_per_packet * self._link._rows))
 
     def _check_jump(self, due: int, new: int, name: str, beside: int = 0) -> None:
         """All the gaps in one call count together, `beside` the packets that have come."""
-        limit = int(MAX_JUMP / (self._link._scheme.samples_per_packet * self._link._rows))
+        limit = self._most_skipped
         if new - due - beside > limit:
             raise TooLargeError(
                 f"{name} is {new - due:,} packets ahead, and the limit is {limit:,}; "
@@ -240,13 +273,51 @@ class Receiver:
         packets = min(length, 1 << 62) / self._link._scheme.samples_per_packet
         self._check_jump(due, int(packets), f"a length of {length}")
 
-    def _emit(self, stop: int) -> Array:
+    def _add(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            self._decoder.add(packet)
+            self._due = max(self._due, int(packet.sequence) + 1)
+            self._length = self._length or packet.length
+
+    def _compare(self, history: History, packets: list[Packet]) -> None:
+        """Warn of the first packet that cannot be of the same run as those before it."""
+        for packet in packets:
+            checksum = checksum_of(packet, self._link)
+            match = history.match(packet, checksum)
+            if match is Match.NEW:
+                history.add(packet, checksum)
+            elif match is not Match.DUPLICATE:
+                self._consistent, self._history = False, None
+                warnings.warn(
+                    f"packet {packet.sequence} conflicts with the packets heard before it: the "
+                    "sender has restarted, or a packet was altered. The output is not exact, and "
+                    "may drop or mix audio; Receiver(live=True) follows a restart",
+                    RecoveryWarning,
+                    stacklevel=3,
+                )
+                return
+
+    def _begin_run(self, first: int) -> None:
+        """End the current run of a live sender, if there is one, and join the next."""
+        if not self._listening:
+            self._decode(self._decoder.end(self._due, self._length))
+            self._decoder = decoder_for(self._link, self._options)
+            self._restarts += 1
+        self._listening, self._due, self._length = False, first, None
+        self._output.end = self._decoder.join(first) if first > SHORT_LOSS else 0
+
+    def _decode(self, stop: int) -> None:
         with parallel.using(self._workers):
-            parts = self._decoder.emit(stop, self._length)
-        parts = parts or [(np.zeros((self._link._rows, 0)), np.zeros(0, bool))]
-        self._flags = np.concatenate([flags for _, flags in parts])
-        self._exact &= not self._flags.any()
-        samples = np.concatenate([samples for samples, _ in parts], axis=1)
+            for samples, flags in self._decoder.emit(stop, self._length):
+                self._output.add(samples, flags)
+        self._consistent &= self._decoder.consistent
+
+    def _emit(self, stop: int) -> Array:
+        self._decode(stop)
+        if self._options.fallback == "raise":
+            self._flags = np.zeros(0, bool)
+            self._output.require_determined()
+        samples, self._flags = self._output.take()
         return samples[0] if self._link.channels is None else samples
 
 
@@ -258,6 +329,6 @@ def decoder_for(link: Link, options: Options) -> Decoder:
 
 def plain_receiver(link: Link) -> Receiver:
     """What happens without recovery: the full frame's dual, with zeros for what is lost."""
-    receiver = Receiver(link)
+    receiver = Receiver(link, check=False)
     receiver._decoder = decoder_for(link, Options(link._rows, link.bits, "zero-fill", 0, None))
     return receiver
