@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.fft
 
 from erasureframes._core.arrays import Array, ceil_div, peaks
 from erasureframes._core.autoregression import burg, prediction_errors
@@ -11,6 +12,7 @@ from erasureframes._core.linalg import BandedCholesky
 #: The model's order in each round. The first estimates are too rough to support a long model.
 _ORDERS = (8, 24, 64, 64, 64)
 _MOST_FLOPS = 2e10  # of a factorisation, which then takes about a second
+_VISIBLE = 0.5  # of the mean: a frequency of which the blocks show less is not left to the model
 
 
 def likeliest_in_subspace(
@@ -36,7 +38,9 @@ def likeliest_in_subspace(
     with np.errstate(over="ignore", divide="ignore"):
         precision = np.minimum((unit / deviation) ** 2, 1e200)
     power = np.square(known).mean()
-    u = measured * (power * precision / (1 + power * precision))
+    trust = power * precision / (1 + power * precision)
+    u = start = measured * trust
+    damping = _damping(directions, 1 - trust)
     for order in _ORDERS:
         x = np.append(past, known + u @ directions)
         lags = min(ceil_div(order, size) + 1, blocks)
@@ -59,7 +63,25 @@ def likeliest_in_subspace(
         except np.linalg.LinAlgError:
             break
         u = factor.solve(pull.reshape(1, -1)).reshape(blocks, count)
+        if damping is not None:
+            u = start + (u - start) @ damping
     return np.asarray((known + u @ directions) * unit)
+
+
+def _damping(directions: Array, missing: Array) -> Array | None:
+    """A filter on u that takes out the frequencies of which the blocks show little, if any.
+
+    The model cannot be learnt there. It would be fitted to its own last guess, and a resonance
+    that nothing contradicts grows with each round. `missing` is each direction's unknown share.
+    """
+    size = directions.shape[1]
+    spectra = scipy.fft.rfft(directions, 2 * size)
+    visible = 1 - missing @ np.square(np.abs(spectra)) / size
+    enough = _VISIBLE * visible.mean()
+    if enough < 1e-6 or visible.min() >= enough:  # with nothing visible, the past is continued
+        return None
+    gains = np.clip(visible / enough, 0, 1) ** 2
+    return np.asarray(scipy.fft.irfft(spectra * gains)[:, :size] @ directions.T)
 
 
 def _normal_band(responses: Array, blocks: int, weights: Array) -> Array:
