@@ -1,4 +1,4 @@
-"""Streaming: a long file through the command line, single packets, and an hour without drift."""
+"""Streaming: a long file through the command line, single packets, the check, and an hour."""
 
 import json
 import resource
@@ -14,7 +14,7 @@ import soundfile
 
 import erasureframes as ef
 
-from ._common import RATE, long_audio, timed
+from ._common import RATE, in_turns, long_audio, table, timed
 
 
 def long_file(minute):
@@ -52,6 +52,35 @@ def single_packets(minute):
         )
 
 
+def cost_of_the_check(minute):
+    x, blocks = minute[: 10 * RATE], ef.systematic_frame(32, 48)
+    links = {
+        "Gabor": ef.Link(),
+        "Gabor, 16 bits": ef.Link(bits=16),
+        "Gabor, columns": ef.Link(layout="column"),
+        "block, 16 bits": ef.Link(frame=blocks, bits=16),
+    }
+
+    def receive(link, batches, check):
+        receiver = ef.Receiver(link, fallback="min-norm", check=check)
+        for batch in batches:
+            receiver.push(batch)
+        receiver.flush()
+
+    row = table("Time that the check adds", "lost", "a packet at a time", "all at once")
+    for name, link in links.items():
+        sender = ef.Sender(link)
+        packets = sender.push(x) + sender.flush()
+        for loss in (0, 0.2):
+            lost, costs = ef.Bernoulli(loss, rng=0).sample(len(packets)), []
+            arrived = [packet for packet in packets if not lost[packet.sequence]]
+            for batches in (arrived, [arrived]):
+                best = in_turns({c: partial(receive, link, batches, c) for c in (False, True)}, 3)
+                costs.append(f"{best[True][0] / best[False][0] - 1:.0%}")
+            row(name, f"{loss:.0%}", *costs)
+    print()
+
+
 def hour(minute):
     sender, receiver, losses = ef.Sender(), ef.Receiver(), ef.Bernoulli(0.2, rng=0)
     waiting, snrs = np.zeros(0), []
@@ -69,5 +98,5 @@ def hour(minute):
 
 def run(options):
     minute = long_audio(options.audio, 60 * RATE)
-    for part in (long_file, single_packets, hour):
+    for part in (long_file, single_packets, cost_of_the_check, hour):
         part(minute)

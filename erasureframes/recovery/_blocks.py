@@ -90,10 +90,11 @@ class BlockRecovery:
 
         That is an orthogonal projection of a block's errors, so it cannot be longer than they are.
         """
-        unit = np.maximum(np.abs(c).max(axis=(1, 2)), _TINY)[:, None]
-        c = c / unit[..., None]
+        unit = np.abs(c).max(axis=(1, 2), initial=_TINY)[:, None]
+        c = c * (1 / unit[..., None])
         syndromes = self._checks @ c
-        syndromes -= cancelled @ (cancelled.T @ syndromes)
+        if cancelled.size:
+            syndromes -= cancelled @ (cancelled.T @ syndromes)
         misfits = np.einsum("ijk,ijk->ik", syndromes, syndromes)
         limits = _UNIFORM * np.linalg.norm(noise / unit, axis=1) + self._rounding
         return Fit(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from array import array
 from enum import Enum, auto
 
 import numpy as np
@@ -31,8 +32,8 @@ class History:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._numbers = np.full(_RECENT + _LANDMARKS, -1, np.int64)
-        self._checksums = np.zeros(_RECENT + _LANDMARKS, np.uint32)
+        self._numbers = array("q", [-1]) * (_RECENT + _LANDMARKS)
+        self._checksums = array("I", [0]) * (_RECENT + _LANDMARKS)
         self._length: int | None = None
         self._count: int | None = None  # of the run's packets, once its length is known
         self.highest = -1
@@ -65,12 +66,11 @@ class History:
 
 def checksum_of(packet: Packet, link: Link) -> int:
     """The CRC of a packet's numbers, whatever their type."""
+    payload = np.ascontiguousarray(packet.payload, complex if link._scheme.is_complex else float)
+    if link.bits is None:
+        return zlib.crc32(payload.data)
     # Adding 0 turns -0.0 into 0.0, as the way through a quantised packet's bytes does.
-    dtype = complex if link._scheme.is_complex else float
-    crc = zlib.crc32(np.add(packet.payload, 0.0, dtype=dtype, order="C").data)
-    if packet.scales is None:
-        return crc
-    return zlib.crc32(np.asarray(packet.scales).astype(np.int16).tobytes(), crc)
+    return zlib.crc32(np.asarray(packet.scales, np.int16).tobytes(), zlib.crc32((payload + 0).data))
 
 
 def _slots(number: int) -> tuple[int, ...]:
