@@ -1,5 +1,7 @@
 """Send a clip from one process to another over UDP on this machine, losing packets on the way.
 
+The sender is started twice, and the live receiver follows it.
+
 python examples/udp_link.py [AUDIO]
 """
 
@@ -17,21 +19,29 @@ import erasureframes as ef
 HOST = "127.0.0.1"
 
 
+def halves(path):
+    """The audio of the sender's two runs, and its rate."""
+    x, rate = soundfile.read(path, always_2d=True)
+    return np.array_split(x[:, 0], 2), rate
+
+
 def send(path, port):
     """The other process. It reads the saved link from its standard input."""
-    link, (x, rate) = ef.Link.from_json(sys.stdin.read()), soundfile.read(path, always_2d=True)
-    sender, losses = ef.Sender(link), ef.GilbertElliott.from_mean(0.08, burst=2, rng=0)
-    packets = sender.push(x[:, 0]) + sender.flush()
+    link, (runs, rate) = ef.Link.from_json(sys.stdin.read()), halves(path)
+    losses = ef.GilbertElliott.from_mean(0.08, burst=2, rng=0)
     with socket.socket(type=socket.SOCK_DGRAM) as out:
-        for packet, lost in zip(packets, losses.sample(len(packets)), strict=True):
-            time.sleep(len(x) / rate / len(packets) / 2)  # twice as fast as it plays
-            if not lost:
-                out.sendto(packet.to_bytes(), (HOST, port))
+        for x in runs:
+            sender = ef.Sender(link)  # which counts from 0 again
+            packets = sender.push(x) + sender.flush()
+            for packet, lost in zip(packets, losses.sample(len(packets)), strict=True):
+                time.sleep(len(x) / rate / len(packets) / 2)  # twice as fast as it plays
+                if not lost:
+                    out.sendto(packet.to_bytes(), (HOST, port))
 
 
 def receive(path):
     link = ef.Link(frame=ef.systematic_frame(32, 48), bits=16)
-    receiver, pieces, sizes = ef.Receiver(link), [], []
+    receiver, pieces, sizes = ef.Receiver(link, live=True), [], []
     with socket.socket(type=socket.SOCK_DGRAM) as inbox:
         inbox.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         inbox.bind((HOST, 0))
@@ -42,7 +52,7 @@ def receive(path):
                 sender.stdin.write(link.to_json())
             while True:
                 try:
-                    data = inbox.recv(1500)
+                    data = inbox.recv(65535)
                     pieces.append(receiver.push(ef.Packet.from_bytes(data)))
                     sizes.append(len(data))
                 except ef.InputError as error:  # a stray datagram harms nothing
@@ -50,10 +60,12 @@ def receive(path):
                 except TimeoutError:
                     if sender.poll() is not None:
                         break
-    x = soundfile.read(path, always_2d=True)[0][:, 0]
-    y = np.concatenate([*pieces, receiver.flush(len(x))])
-    print(f"{len(sizes)} of {link.packet_count(len(x))} packets came, of up to {max(sizes)} bytes")
-    print(f"SNR {ef.snr(x, y):.1f} dB, exact={receiver.exact}")
+    runs, y = halves(path)[0], np.concatenate([*pieces, receiver.flush()])
+    x, sent = np.concatenate(runs), sum(link.packet_count(len(run)) for run in runs)
+    print(f"{len(sizes)} of {sent} packets came, of up to {max(sizes)} bytes")
+    print(f"restarts={receiver.restarts}, position={receiver.position}")
+    snr = ef.snr(x, y) if len(y) == len(x) else np.nan  # if a run's whole start or end was lost
+    print(f"SNR {snr:.1f} dB, exact={receiver.exact}")
 
 
 if __name__ == "__main__":
