@@ -77,7 +77,7 @@ class TiledSolver(Solver):
         with serial_blas:
             x, suspect = self._iterate(c)
             flags = suspect
-            if suspect.any() and not self.tolerance.is_loose:
+            if suspect.any():
                 suspect = self._narrowed(c, x, suspect)
                 flags = solve_again(self.frame, c, x, suspect, self._solve_stretch, self.wanted)
         if self.undetermined is None:

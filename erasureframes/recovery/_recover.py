@@ -44,7 +44,8 @@ def recover(
     The result is `exact` if the received coefficients agree with one another and determine every
     sample. From noise-free double-precision coefficients, every sample that is not flagged is
     within 1e-6 of the signal's peak. Flags stay local to the damage, and a reduced frame whose
-    matrix has a condition number under 1e3 gets none.
+    matrix has a condition number under 1e3 gets none. With `noise` at its true level, such a sample
+    is within 10 % of the peak, or 30 times the largest error that the noise leaves with no loss.
 
     Parameters
     ----------

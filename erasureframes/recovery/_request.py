@@ -19,7 +19,7 @@ from erasureframes.recovery._fit import (
     noise_levels,
     white_coefficients,
 )
-from erasureframes.recovery._noise import Noise, regularise
+from erasureframes.recovery._noise import Noise
 from erasureframes.recovery._verdict import Solution, solve
 from erasureframes.solvers._base import Excerpt, Settings, Tolerance, mrc_error
 
@@ -73,7 +73,9 @@ class Request:
             self.require_finite()
         noise = None if levels is None else Noise(frame, c, erasures.mask, levels)
         rounding = max(self.rounding, frame._rounding)
-        tolerance = Tolerance.for_noise(max(rounding, noise.relative if noise else 0.0))
+        tolerance = Tolerance.for_noise(
+            max(rounding, noise.relative if noise else 0.0), frame.length
+        )
         plan = Plan(frame, erasures, self.start, self.method)
         solution = solve(plan, c, Settings(tolerance, excerpt=self.excerpt), self.require_finite)
         signals, flags = solution.signals, solution.undetermined
@@ -85,7 +87,7 @@ class Request:
         def improve(row: int) -> None:
             one, ridge = slice(row, row + 1), noise.ridge(row) if noise else 0.0
             if noise:
-                signals[one] = regularise(solution.solver, c[one], signals[one], ridge)
+                signals[one] = noise.regularise(solution.solver, row, c[one], signals[one], flags)
             if self.fallback == "conceal" and damaged:
                 signals[row] = conceal(solution.solver, signals[row], flags, ridge, self.rate)
 

@@ -7,6 +7,7 @@ very steps that the real signal takes. Where a probe does not come back, the sam
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +29,9 @@ PROBES = 3
 SAFE_RIDGE = 1e-11
 #: With more left of a probe than this, a flagged sample is not even a fair estimate.
 FAR_OFF = 1e-2
+# The share of the peak that a ridge may cost. The promise is thirty times that, as the probes can
+# all be small by chance.
+_BIAS = 3e-3
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,20 @@ class Tolerance:
     error: float = 1e-10  # the most that may be left of a probe
 
     @classmethod
-    def for_noise(cls, relative: float) -> Tolerance:
-        """For coefficients with this much noise, relative to their RMS.
+    def for_noise(cls, relative: float, length: int) -> Tolerance:
+        """For a signal of this length, whose coefficients have this much noise over their RMS.
 
-        A sample is given up when its noise would be amplified to a few per cent of the signal, or
-        thirty-fold if that is more.
+        The error has two parts. Amplified noise sets `weakest`: a sample is given up when its
+        noise would be amplified to a few per cent of the signal, or thirty-fold if that is more.
+        The part of the signal that the ridge gives up sets `error`. By Cauchy and Schwarz it is at
+        most what is left of a probe times the signal's norm, which may be ``√length`` peaks.
         """
         if relative < 1e-14:
             return cls()
         gain = float(np.clip(0.03 / relative, 30, 3e4))
-        return cls(gain**-2, float(np.clip(30 * relative, 1e-10, 1e-2)))
+        white = cls(gain**-2, float(np.clip(30 * relative, 1e-10, 1e-2)))
+        error = min(white.error, _BIAS / math.sqrt(length))
+        return cls(white.weakest / cls(1.0, error).weakest, error)
 
     @property
     def weakest(self) -> float:
@@ -66,12 +74,12 @@ class Tolerance:
     @property
     def settled(self) -> float:
         """The correction, relative to the signal, at which an iteration may stop."""
-        return 1e-3 * self.error if self.is_loose else 1e-12
+        return max(1e-3 * self.error, 1e-12)
 
     @property
     def is_loose(self) -> bool:
         """Whether the noise is so strong that single-precision iterations decide every flag."""
-        return self.error > 1e-5
+        return self.ridge > 1e-5
 
     @property
     def is_noisy(self) -> bool:
