@@ -1,12 +1,14 @@
 """find_errors, against the errors that were put in."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.fft import dct, idct
 
 import erasureframes as ef
 
-from .oracles import clip, noise_like
+from .oracles import assert_promise, clip, noise_like, peer
 
 X = clip(seconds=0.9)[0][5000:]
 GABOR = ef.GaborFrame(len(X))
@@ -101,3 +103,56 @@ def test_whole_columns_of_garbage(rng):
     wrong = np.broadcast_to(np.arange(GABOR.coef_shape[1]) % 30 == 20, GABOR.coef_shape)
     c = np.where(wrong, noise_like(rng, wrong.shape, real=False), GABOR.analysis(X))
     assert np.array_equal(ef.find_errors(GABOR, c), wrong)
+
+
+def test_false_finds_never_hide_an_error():
+    """In the third draw, the good neighbours of one bad coefficient can explain it away."""
+    frame, rng = ef.GaborFrame(88200), np.random.default_rng(5)
+    c = frame.analysis(np.resize(X, 88200))
+    for _ in range(3):
+        wrong = rng.random((2, *c.shape))[1] < 0.1
+        sizes = np.abs(c).max() * 10 ** rng.uniform(-4, 0, c.shape) * rng.choice([-1, 1], c.shape)
+    c += wrong * sizes
+    found = ef.find_errors(frame, c)
+    assert not (found & ~wrong).any()
+    assert found.sum() > 0.8 * wrong.sum()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ef.MismatchWarning)
+        assert ef.recover(frame, c, found).consistent == np.array_equal(found, wrong)
+
+
+FAMILIES = {
+    "gabor": lambda n: ef.GaborFrame(n, hop=16, n_fft=64),
+    "nonstationary": lambda n: ef.NonstationaryGaborFrame(
+        n, [np.hanning(65)[:-1]] * (n // 16), np.arange(0, n, 16), 64
+    ),
+    "orthogonal wavelets": lambda n: peer("pywt") and ef.from_pywt("db4", 4, n),
+    "biorthogonal wavelets": lambda n: peer("pywt") and ef.from_pywt("bior4.4", 2, n),
+    "erb": lambda n: ef.erb_frame(n, 44100),
+    "constant-Q": lambda n: ef.constant_q_frame(n, 44100, fmin=200, bins_per_octave=6),
+    "union": lambda n: ef.union(ef.basis("identity", n), *(mdct(n, hop) for hop in (8, 16, 32))),
+}
+
+
+def mdct(length, hop):
+    return ef.basis("mdct", length, hop=hop)
+
+
+@pytest.mark.filterwarnings("ignore:.*are undetermined")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_an_error_far_from_a_gap_is_inconsistent_and_found(family, rng):
+    length = 16384 if family in ("erb", "constant-Q") else 2048  # their vectors have long tails
+    frame, x = FAMILIES[family](length), X[:length]
+    c, times = frame.analysis(x), np.broadcast_to(frame.times(), frame.coef_shape)
+    lost, wrong = np.abs(times - 5 * length // 8) < 50, times == length // 8
+    if family == "union":
+        wrong[:-1] = False  # one member's column
+    c += 0.01 * np.abs(c).max() * wrong * noise_like(rng, c.shape, np.isrealobj(c))
+    with pytest.warns(ef.MismatchWarning):
+        assert not ef.recover(frame, c, lost).consistent
+    assert np.array_equal(ef.find_errors(frame, c, lost), wrong)
+    result = ef.recover(frame, c, lost | wrong)
+    assert result.consistent
+    assert_promise(result, x)
+    assert result.undetermined[5 * length // 8]
+    assert not result.undetermined[length // 16 : length // 4].any()

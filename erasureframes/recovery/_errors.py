@@ -11,12 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array, Mask, dilate, is_single, peaks, with_precision
+from erasureframes._core.arrays import Array, Mask, dilate, is_single, peaks, runs, with_precision
 from erasureframes.frames import Frame
 from erasureframes.frames._atoms import unknowns_per_coefficient
 from erasureframes.frames._base import require_frame
 from erasureframes.frames._erasures import Erased, Erasures
-from erasureframes.recovery._fit import OUTLIER, rounding_share, touching, white_coefficients
+from erasureframes.recovery._fit import (
+    OUTLIER,
+    exposure,
+    rounding_share,
+    unexcused,
+    white_coefficients,
+)
 from erasureframes.recovery._losses import read_losses, read_noise
 from erasureframes.recovery._request import SINGLE_ROUNDING, Request
 from erasureframes.solvers._base import Tolerance
@@ -28,6 +34,9 @@ _FALL = 0.88  # of the threshold in a step: slower than the estimates of the sus
 _RELAXATION = 4 / 3
 # A coefficient that keeps less of white noise in its residual is not checked by the others.
 _UNCHECKED = 1e-5
+# If suspects push that share under this, they could hide an error that the signal would show.
+_BARELY_CHECKED = 3e-3
+_WHITE_ROWS = 5  # with fewer, one coefficient in a long signal would seem barely checked by chance
 _NEARLY = 1e-4  # of the largest coefficient: what a regularised solution may miss a good one by
 
 
@@ -118,12 +127,15 @@ class _Search:
         #: Beyond half of the spare coefficients, two sets of errors may explain the same residual.
         self._most = (kept - frame.length / count / unknowns_per_coefficient(frame)) / 2
         self._given_up = np.zeros(count, bool)
+        self._first_flags: Mask | None = None
 
     def run(self) -> Mask:
-        suspects, blind = np.zeros_like(self._lost), None
+        suspects, at_first = np.zeros_like(self._lost), None
         for remaining in reversed(range(_ROUNDS + 1)):
-            x, misfit, unchecked = self._least_squares(suspects | self._skipped)
-            blind = unchecked if blind is None else blind
+            x, misfit, checked, exposed = self._least_squares(suspects | self._skipped)
+            at_first = checked if at_first is None else at_first
+            blind = exposed | (at_first < _UNCHECKED)
+            unchecked = checked < np.clip(_BARELY_CHECKED * at_first, _UNCHECKED, _BARELY_CHECKED)
             # Beside a stretch that was given up, not everything can be checked.
             decidable = ~dilate(self._given_up, 1)[self._stretch] & ~blind
             inliers = decidable & ~(self._lost | suspects)
@@ -153,14 +165,30 @@ class _Search:
         """A stretch with too many errors counts as lost, or they would spoil its neighbours."""
         return np.asarray(self._lost | self._given_up[self._stretch])
 
-    def _least_squares(self, skipped: Mask) -> tuple[Array, Array, Mask]:
-        """The signal without these coefficients, every misfit, and what nothing checks."""
+    def _least_squares(self, skipped: Mask) -> tuple[Array, Array, Array, Mask]:
+        """The signal without these coefficients, every misfit, and how well each is checked.
+
+        Last come the coefficients that see the samples which the erasures leave undetermined.
+        """
         frame = self._frame
-        rows = np.concatenate([self._c[None], white_coefficients(frame, least=2)])
+        rows = np.concatenate([self._c[None], white_coefficients(frame, least=_WHITE_ROWS)])
         found = Request(rounding=self._rounding).run(frame, rows, Erasures(skipped))
-        misfits = np.abs(rows - frame._linear(frame.analyse_rows, found.signals))
-        unchecked = (misfits[1:].max(axis=0) < _UNCHECKED) | touching(frame, found.undetermined)
-        return found.signals[:1], misfits[0], unchecked & ~skipped
+        misfits = rows - frame._linear(frame.analyse_rows, found.signals)
+        flags, damage = found.undetermined, self._erased_samples(found.undetermined)
+        seen = exposure(frame, flags)
+        exposed = (seen if np.array_equal(flags, damage) else exposure(frame, damage)) == 1
+        checked = _least_deviation(misfits[1:], frame._field == "mixed") * (seen < 1)
+        left = unexcused(misfits[0] * ~skipped, self._c[~skipped], seen)
+        misfit = np.where(skipped, np.abs(misfits[0]), left)
+        return found.signals[:1], misfit, np.where(skipped, 1.0, checked), exposed & ~skipped
+
+    def _erased_samples(self, flags: Mask) -> Mask:
+        """The runs of flags that were there without any suspect. Their ends vary between solves."""
+        self._first_flags = flags if self._first_flags is None else self._first_flags
+        damage = np.zeros_like(flags)
+        for start, stop in runs(flags, bridge=int(np.count_nonzero(self._first_flags))):
+            damage[start:stop] = flags[start:stop] & self._first_flags[start:stop].any()
+        return damage
 
     def _threshold(self, x: Array, threshold: float, floor: float, blind: Mask) -> Mask:
         """Suspect what misfits by more than a falling threshold, and fit x to the rest."""
@@ -175,3 +203,14 @@ class _Search:
             misfit *= ~(suspects | skipped)
             x = x + _RELAXATION * dual._linear(dual.synthesise_rows, misfit)
         return np.asarray(suspects)
+
+
+def _least_deviation(rows: Array, by_parts: bool) -> Array:
+    """The RMS over the rows; `by_parts`, along the direction in the complex plane that has least.
+
+    For real signals, a coefficient's real part can be checked while its imaginary part is not.
+    """
+    power = np.square(np.abs(rows)).mean(axis=0)
+    if by_parts:
+        power -= np.abs(np.square(rows).mean(axis=0))
+    return np.asarray(np.sqrt(np.maximum(power, 0)))

@@ -25,6 +25,7 @@ _ROUNDING = 1e-9
 OUTLIER = 10.0
 _UNDERSTATED = 2.0  # the RMS misfit, in the same units, that is still put down to the noise
 _BIAS = 4.0  # a solution lacks its weak directions, so it shows less bias than the signal would
+_EXPOSED = 1e-3  # with this share of its norm on flagged samples, a vector is wholly excused
 _PROBE_COEFFICIENTS = 1 << 13  # with so many, the probes add 1 % to the error of a noise estimate
 
 
@@ -64,14 +65,15 @@ def check_fit(
         sizes = np.array(frame._map_misfit(c, lost, x, _part_sizes))
     worst, _, _, top = sizes.max(axis=0)
     _, misfit, received, _ = np.hypot.reduce(sizes)
+    seen = None
     for row in range(len(c)):
         noise = None if levels is None else levels[row][~lost]
         floors = share * top[row], share * received[row]
         consistent = _explained(worst[row], misfit[row], floors, noise)
         if not consistent and np.isfinite(misfit[row]):
             # Only now is it worth further analyses to leave out what proves nothing.
-            skipped = lost | touching(frame, flags)
-            left = checked_misfit(frame, c[row], skipped, x[row])
+            seen = exposure(frame, flags) if seen is None else seen
+            left = unexcused(checked_misfit(frame, c[row], lost, x[row]), c[row][~lost], seen)
             # Rounding scales with the terms that a coefficient is summed from, which may cancel.
             terms = np.abs(x[row] * ~flags).max() * math.sqrt(frame._vector_power(lost))
             floor = share * max(terms, np.abs(c[row][~lost]).max())
@@ -79,7 +81,7 @@ def check_fit(
                 floor = max(floor, 1e3 * EPS * top.max())
             floors = floor, max(floors[1], floor)
             if noise is not None:
-                bias = _BIAS * _ridge_misfit(solver, x[row], skipped)
+                bias = _BIAS * _ridge_misfit(solver, x[row], lost | (seen == 1))
                 floors = floors[0] + _largest(bias), floors[1] + _norm(bias)
             consistent = _explained(_largest(left), _norm(left), floors, noise)
         fit += Fit(float(misfit[row]), float(received[row]), consistent)
@@ -127,11 +129,27 @@ def checked_misfit(frame: Frame, c: Array, skipped: Mask, x: Array) -> Array:
     return np.where(skipped, 0, np.where(skipped, 0, c) - fitted)
 
 
-def touching(frame: Frame, flags: Mask) -> Mask:
-    """The coefficients that see a flagged sample. A regularised solution need not fit them."""
+def exposure(frame: Frame, flags: Mask) -> Array:
+    """How much each coefficient sees of the flagged samples, from 0 for nothing to 1 for plenty.
+
+    It is graded, because the vectors of a filter bank have tails that reach every sample, and an
+    FFT spreads its rounding as far.
+    """
     if flags.all() or not flags.any():
-        return np.full(frame.coef_shape, flags.any())
-    return np.asarray(frame.analyse_rows(probes(2, frame.length) * flags).any(axis=0))
+        return np.full(frame.coef_shape, float(flags.any()))
+    seen = np.abs(frame.analyse_rows(probes(2, frame.length) * flags)).max(axis=0)
+    norm = math.sqrt(frame._vector_power(np.zeros(frame.coef_shape, bool))) or 1.0
+    return np.asarray(np.minimum(seen / (_EXPOSED * norm), 1))
+
+
+def unexcused(misfit: Array, received: Array, seen: Array) -> Array:
+    """The size of each misfit, less what the flagged samples explain, given the `exposure`.
+
+    A regularised solution need not fit the coefficients that see those samples.
+    """
+    size, top = np.abs(misfit), np.abs(received).max(initial=0)
+    worst = max(size[seen == 1].max(initial=0), _BIAS * _EXPOSED * top)
+    return np.asarray(np.maximum(size - worst * seen, 0))
 
 
 def white_coefficients(frame: Frame, least: int = 1) -> Array:
@@ -148,7 +166,7 @@ def noise_levels(frame: Frame, c: Array, lost: Mask, x: Array, flags: Mask, coun
 
     Those show what share of white noise least squares leave in the residual.
     """
-    skipped = lost | touching(frame, flags)
+    skipped = lost | (exposure(frame, flags) > _EXPOSED)
     sizes = frame._map_misfit(c, lost if skipped.all() else skipped, x, _part_sizes)
     norms = np.hypot.reduce(np.array(sizes)[:, 1])
     unit = math.sqrt(np.square(norms[count:]).mean())

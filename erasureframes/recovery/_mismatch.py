@@ -10,7 +10,7 @@ from erasureframes._core.arrays import Array, Mask, energy, peaks, with_precisio
 from erasureframes.errors import MismatchWarning
 from erasureframes.frames import Frame
 from erasureframes.frames._atoms import unknowns_per_coefficient
-from erasureframes.recovery._fit import OUTLIER, checked_misfit, touching
+from erasureframes.recovery._fit import OUTLIER, checked_misfit, exposure, unexcused
 
 _FROM_STFT = "from_stft(function, length) gives the frame of the function that made them"
 
@@ -41,7 +41,8 @@ class _Misfit:
         c = with_precision(np.where(lost, 0, c), single=False)
         self._unit = float(peaks(c.ravel())[0])
         self._c, x = c / self._unit, with_precision(x, single=False) / self._unit
-        self._size = np.abs(checked_misfit(frame, self._c, lost | touching(frame, flags), x))
+        misfit = checked_misfit(frame, self._c, lost, x)
+        self._size = unexcused(misfit, self._c, exposure(frame, flags))
         self._at = tuple(map(int, np.unravel_index(self._size.argmax(), self._size.shape)))
         self.largest = float(self._size[self._at])
         times = frame.times()
