@@ -12,7 +12,15 @@ from scipy.signal import ShortTimeFFT, get_window
 import erasureframes as ef
 from erasureframes import ltfat
 
-from .oracles import assert_promise, is_real, noise_like, peer, signal_for
+from .oracles import (
+    assert_flags_only,
+    assert_promise,
+    is_real,
+    noise_like,
+    peer,
+    signal_for,
+    weakly_seen,
+)
 
 
 def gabor(length=75, window="hann", hop=4, n_fft=16, **options):
@@ -236,12 +244,12 @@ def test_recovery(frame, rng):
 @pytest.mark.parametrize("share", [0.9, 1.0])
 def test_hopeless_recovery_is_flagged(frame, fallback, share, rng):
     x = signal_for(frame, rng)
+    lost = rng.random(frame.coef_shape) < share
     with pytest.warns(ef.RecoveryWarning, match="not exact"):
-        result = ef.recover(
-            frame, frame.analysis(x), rng.random(frame.coef_shape) < share, fallback=fallback
-        )
+        result = ef.recover(frame, frame.analysis(x), lost, fallback=fallback)
     assert result.undetermined.all() or share < 1
     assert_promise(result, x)
+    assert_flags_only(result, weakly_seen(frame, lost))
 
 
 def test_single_precision_stays_single(frame, rng):

@@ -14,7 +14,7 @@ from scipy.signal import ShortTimeFFT, get_window
 
 import erasureframes as ef
 
-from .oracles import assert_promise, peer
+from .oracles import assert_flags_only, assert_promise, peer, within
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*are undetermined"),
@@ -164,7 +164,13 @@ def test_any_sizes(width, share, extra, window, boundary, padded, length):
     x = np.random.default_rng(length).standard_normal(length)
     frame, c = ef.from_stft(stft, length), stft(x)
     assert_allclose(frame.analysis(x), c, rtol=0, atol=1e-12)
-    assert_promise(ef.recover(frame, c, [0, 5, c.size - 1]), x)
+    lost = np.isin(np.arange(c.size), [0, 5, c.size - 1]).reshape(c.shape)
+    result = ef.recover(frame, c, lost)
+    assert_promise(result, x)
+    near = within(
+        3 * width, np.broadcast_to(frame.times(), c.shape)[lost].clip(0, length - 1), length
+    )
+    assert_flags_only(result, near)
 
 
 def with_one_sample_halved(x):

@@ -8,7 +8,15 @@ from scipy.signal import lfilter
 import erasureframes as ef
 from erasureframes._core.autoregression import burg, interpolate
 
-from .oracles import assert_promise, clip, comb_mask, noise_like, reduced_matrix
+from .oracles import (
+    assert_flags_only,
+    assert_promise,
+    clip,
+    comb_mask,
+    noise_like,
+    reduced_matrix,
+    within,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
@@ -101,6 +109,7 @@ def test_awkward_gaps_give_tame_audio(gaps, kind, x):
     result = ef.recover(frame, c, fallback="conceal")
     assert not result.exact
     assert_promise(result, x)
+    assert_flags_only(result, within(frame.hop, frame.times()[0, np.isnan(c[0])], len(x)))
     assert np.abs(result.signal).max() <= 2 * np.abs(x).max()
 
 
