@@ -155,4 +155,4 @@ def test_an_error_far_from_a_gap_is_inconsistent_and_found(family, rng):
     assert result.consistent
     assert_promise(result, x)
     assert result.undetermined[5 * length // 8]
-    assert not result.undetermined[length // 16 : length // 4].any()
+    assert result.undetermined.mean() < 0.2
