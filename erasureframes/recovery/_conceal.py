@@ -31,30 +31,40 @@ _STEPS = 24  # of conjugate gradients, by when the strong partials are found
 
 
 def conceal(
-    solver: Solver, x: Array, flags: Mask, ridge: Array | float, rate: float | None = None
+    solver: Solver,
+    x: Array,
+    residual: Array,
+    flags: Mask,
+    ridge: Array | float,
+    rate: float | None = None,
 ) -> Array:
-    """The regularised least-squares signal x, with better values at the flagged samples."""
+    """The regularised least-squares signal x, with better values at the flagged samples.
+
+    Its `residual` is ``b - S x``, and under the eigenvalue `ridge` the noise outweighs the signal.
+    """
     frame, result = solver.frame, x.copy()
     if frame._support >= frame.length:
-        return _conceal(solver, x, flags, ridge, rate)
+        return _conceal(solver, x, residual, flags, ridge, rate)
     for piece in Pieces.around(flags, context(rate) + frame._support):
         start, stop = max(piece.start, 0), min(piece.stop, frame.length)
         section, samples, slots = frame._section(start, stop)
         local = ridge[samples] if isinstance(ridge, np.ndarray) else ridge
         nearby = cheapest_solver(section, solver.lost[slots], Settings(solver.tolerance, keep=True))
-        result[samples] = _conceal(nearby, x[samples], flags[samples], local, rate)
+        result[samples] = _conceal(
+            nearby, x[samples], residual[samples], flags[samples], local, rate
+        )
     return result
 
 
 def _conceal(
-    solver: Solver, x: Array, flags: Mask, ridge: Array | float, rate: float | None
+    solver: Solver, x: Array, residual: Array, flags: Mask, ridge: Array | float, rate: float | None
 ) -> Array:
     strength = solver.strength()
     if not (x.any() and strength.any()):
         return x
     unit, top = peaks(x), float(strength.max())
     estimate = x[None] / unit
-    b = solver.operator(estimate) + ridge * estimate  # all that the coefficients say
+    b = solver.operator(estimate) + residual / unit  # all that the coefficients say
     inverse = solver.regularised(ridge + SAFE_RIDGE * top, 1e-4, _STEPS)
 
     def consistent(guess: Array) -> Array:

@@ -56,19 +56,27 @@ class Noise:
                 ratio = worst / (worst + float(self._received[-1].max()))
                 self.relative = max(self.relative, math.sqrt(ratio))
 
-    def ridge(self, row: int) -> Array | float:
+    def _ridge(self, row: int) -> Array | float:
         """λ for one row: for each sample if the frame is local in time."""
         noise, received = self._noise[row], self._received[row]
-        signal = self._colour[row] * np.maximum(received - noise, _LEAST_SIGNAL * noise)
+        signal = np.maximum(received - noise, _LEAST_SIGNAL * noise)
         ridge = self._vector_power * noise / np.where(signal > 0, signal, 1)
         return ridge if ridge.ndim else float(ridge)
 
-    def regularise(self, solver: Solver, row: int, c: Array, x: Array, flags: Mask) -> Array:
-        """The best linear estimate for one row of coefficients, from its solution x."""
-        ridge, scale = self.ridge(row), solver._scale
-        if not np.any(ridge):
-            return x
-        filled, quiet = self._zero_filled(solver, row, c, x, flags)
+    def regularise(
+        self, solver: Solver, row: int, c: Array, x: Array, flags: Mask
+    ) -> tuple[Array, Array | float]:
+        """The best linear estimate for one row of coefficients, from its solution x.
+
+        Also returns the eigenvalue of S below which the noise outweighs the signal.
+        """
+        white, scale = self._ridge(row), solver._scale
+        if not np.any(white):
+            return x, 0.0
+        ridge, filled, quiet = white, x, 0.0
+        if not solver.is_diagonal:  # else each sample stands alone, and its local power says all
+            ridge = white / self._colour[row]
+            filled, quiet = self._zero_filled(solver, row, c, x, flags)
         total = np.maximum(ridge, quiet * scale) if quiet else ridge
         pull = (total - ridge) * filled / (1 + ridge / scale)
         # A solver's own ridge may be too small to keep the noise out of the flagged samples.
@@ -79,7 +87,7 @@ class Noise:
         peak = float(np.abs(x[:, ~flags]).max(initial=0))
         limit = max(_SHRINKAGE * peak, _NOISE_LEVELS * self._highest[row] / math.sqrt(scale))
         excess = np.maximum(np.abs(change) / limit, 1)
-        return np.asarray(x + change / np.where(flags, 1, excess))
+        return x + change / np.where(flags, 1, excess), np.maximum(white, total)
 
     def _zero_filled(
         self, solver: Solver, row: int, c: Array, x: Array, flags: Mask
@@ -97,7 +105,8 @@ class Noise:
         except NotAFrameError:
             return x * ~flags, 0.0
         filled = dual._synthesise_kept(c, lost)
-        amplified = np.count_nonzero(lost) / (solver.tolerance.weakest * solver._scale)
+        power = float(np.square(self._levels[row][~lost] / level).mean())
+        amplified = power * np.count_nonzero(lost) / (solver.tolerance.weakest * solver._scale)
         if not flags[solver.wanted].any() and energy((x - filled) / level) > _LOUD * amplified:
             return filled, 0.0
         white = white_coefficients(frame)
@@ -106,5 +115,5 @@ class Noise:
         from_lost = solver.operator(dual._synthesise_kept(white, ~lost))
         seen = len(white) * energy(solver.residual(c, filled) / unit)
         signal = seen - energy(from_noise) * (level / unit) ** 2
-        expected = energy(from_lost) * np.square(self._levels[row][~lost] / unit).mean()
+        expected = energy(from_lost) * power * (level / unit) ** 2
         return filled, float(expected / max(signal, _LEAST_SIGNAL * expected, 1e-300))

@@ -85,11 +85,13 @@ class Request:
         fit = _fit(solution, c, levels, rounding) if self.check else None
 
         def improve(row: int) -> None:
-            one, ridge = slice(row, row + 1), noise.ridge(row) if noise else 0.0
+            one, solver = slice(row, row + 1), solution.solver
+            ridge: Array | float = 0.0
             if noise:
-                signals[one] = noise.regularise(solution.solver, row, c[one], signals[one], flags)
+                signals[one], ridge = noise.regularise(solver, row, c[one], signals[one], flags)
             if self.fallback == "conceal" and damaged:
-                signals[row] = conceal(solution.solver, signals[row], flags, ridge, self.rate)
+                left = solver.residual(c[one], signals[one])[0] if noise else 0 * signals[row]
+                signals[row] = conceal(solver, signals[row], left, flags, ridge, self.rate)
 
         if noise or (self.fallback == "conceal" and damaged):
             with parallel.serial_blas:
