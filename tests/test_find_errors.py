@@ -144,7 +144,7 @@ def test_an_error_far_from_a_gap_is_inconsistent_and_found(family, rng):
     length = 16384 if family in ("erb", "constant-Q") else 2048  # their vectors have long tails
     frame, x = FAMILIES[family](length), X[:length]
     c, times = frame.analysis(x), np.broadcast_to(frame.times(), frame.coef_shape)
-    lost, wrong = np.abs(times - 5 * length // 8) < 50, times == length // 8
+    lost, wrong = np.abs(times - 5 * length // 8) < length // 40, times == length // 8
     if family == "union":
         wrong[:-1] = False  # one member's column
     c += 0.01 * np.abs(c).max() * wrong * noise_like(rng, c.shape, np.isrealobj(c))

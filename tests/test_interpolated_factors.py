@@ -1,7 +1,5 @@
 """The banded method with interpolated factors, against factorising every residue."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,9 +7,8 @@ from scipy.signal import get_window
 
 import erasureframes as ef
 from erasureframes._core.linalg import BandedLDL
-from erasureframes.gabor._banded import BandedSolver
-from erasureframes.gabor._residues import InterpolatedFactors, Nodes
-from erasureframes.gabor._walnut import WalnutOperator
+from erasureframes.solvers._band import RidgedCholesky
+from erasureframes.solvers._interpolation import InterpolatedFactors, Nodes
 
 from .oracles import assert_promise, comb_mask, noise_like, signal_for
 
@@ -41,8 +38,9 @@ def interpolated(monkeypatch):
 
 @pytest.fixture
 def nodes():
-    lattice = FRAMES["whole rows"]()._lattice
-    return Nodes.of(WalnutOperator(lattice, np.zeros((257, lattice.columns), bool), 16))
+    frame = FRAMES["whole rows"]()
+    lost = comb_mask(frame.coef_shape, 8, 0.2, np.random.default_rng(0))
+    return Nodes.of(frame._band(lost).smooth_entries())
 
 
 def inconsistent(frame, rng):
@@ -65,7 +63,7 @@ def test_they_give_the_least_squares_signal(name, rate, rng, interpolated):
 
 @pytest.mark.parametrize("margins", [(1, 24), (1, 2)], ids=["a wider margin helps", "none does"])
 def test_a_cut_that_is_felt_is_noticed(margins, rng, monkeypatch, interpolated):
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces._MARGINS", margins)
+    monkeypatch.setattr("erasureframes.solvers._band._MARGINS", margins)
     frame = FRAMES["whole rows"]()
     x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.25, rng)
     assert ef.snr(x, ef.recover(frame, frame.analysis(x), lost).signal) > 260
@@ -98,13 +96,12 @@ def test_a_gap_is_flagged_and_the_pieces_around_it_are_interpolated(rng, interpo
 def test_a_matrix_that_is_singular_only_between_the_nodes_is_refused(nodes, least, accepted):
     for weakest in set(range(32)) - set(nodes.residues):
 
-        def bands(residues, weakest=weakest):
-            pivot = least + ((residues.start - weakest) / 16) ** 2
+        def band(residue, weakest=weakest):
+            pivot = least + ((residue - weakest) / 16) ** 2
             return np.array([[1.0, 1.0], [1.0 + pivot, 0.0]])
 
-        family = SimpleNamespace(bands=bands, width=2, dtype=np.dtype(float))
         probe, whole = np.array([1e-9, -2e-9]), slice(None)
-        assert bool(InterpolatedFactors.of(family, nodes, whole, probe, whole)) == accepted
+        assert bool(InterpolatedFactors.of(band, nodes, probe, whole)) == accepted
 
 
 @pytest.mark.parametrize("scale", [1e-120, 1e120])
@@ -167,10 +164,10 @@ def test_a_lone_loss_at_a_cut_does_not_disturb_one_far_away(rng, monkeypatch):
 @pytest.mark.parametrize("first", [-12, 228], ids=["at both ends", "at a joint"])
 @pytest.mark.parametrize("kept", [[], [1, 15]], ids=["a gap", "one comb left"])
 def test_a_bad_spot_is_regularised_on_its_own(name, first, kept, rng, monkeypatch):
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces._SMOOTH_PIECE", 15)
-    lengths, regularise = [], BandedSolver._regularise
+    monkeypatch.setattr("erasureframes.gabor._combs._SMOOTH_PIECE", 15)
+    lengths, solve = [], RidgedCholesky.solve
     monkeypatch.setattr(
-        BandedSolver, "_regularise", lambda s: lengths.append(s.frame.length) or regularise(s)
+        RidgedCholesky, "solve", lambda s, c: lengths.append(s.problem.frame.length) or solve(s, c)
     )
     frame = FRAMES[name]()
     x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng, frame.real)
@@ -181,7 +178,7 @@ def test_a_bad_spot_is_regularised_on_its_own(name, first, kept, rng, monkeypatc
     assert lengths or not kept  # a clean gap needs no ridge
     assert_promise(result, x)
 
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces.CombPieces.solve", lambda *_: None)
+    monkeypatch.setattr("erasureframes.gabor._combs.CombBand.pieces", lambda *_: None)
     whole = ef.recover(frame, c, method="banded")
     assert result.undetermined.sum() == pytest.approx(whole.undetermined.sum(), rel=0.02)
     # What a ridge leaves of a flagged sample depends on rounding, unless nothing sees the sample.

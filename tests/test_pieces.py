@@ -1,9 +1,8 @@
 """Cutting a signal into overlapping pieces, and putting it together again."""
 
 import numpy as np
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
-from erasureframes._core import parallel
 from erasureframes._core.pieces import Pieces
 
 
@@ -28,13 +27,3 @@ def test_pieces_around_flags_keep_apart():
     assert cores(Pieces.around(flags, 3, apart=1, circular=True)) == [(20, 29), (50, 51), (97, 103)]
     assert cores(Pieces.around(flags, 30, circular=True)) == [(0, 100)]
     assert not Pieces.around(flags & False, 3, circular=True)
-
-
-def test_giving_up_leaves_the_rest_untried():
-    tried = []
-    with parallel.using(1):
-        unsolved = Pieces.between([0, 100], 10, 0).assemble(
-            tried.append, np.empty(100), give_up=0.25
-        )
-    assert len(tried) == 3
-    assert_array_equal(unsolved, True)

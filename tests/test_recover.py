@@ -95,7 +95,7 @@ def test_flags_stay_local_to_the_damage(name, kind, x, rng):
 @pytest.mark.parametrize("method", ["matrix", "banded", "cg"])
 def test_a_lost_direction_as_long_as_the_signal_is_found(method, rng, monkeypatch):
     """A steady tone is in three bins of a Hann window, and no tile or piece sees all of it."""
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces._PIECE", 10_000)
+    monkeypatch.setattr("erasureframes.gabor._combs._PIECE", 10_000)
     frame = ef.GaborFrame(40_000, hop=8, n_fft=32, boundary="periodic")
     x = 1e-3 * rng.standard_normal(40_000) + np.cos(2 * np.pi * 7 / 32 * np.arange(40_000))
     c = frame.analysis(x)
@@ -156,8 +156,8 @@ def test_combs_in_pieces_agree_with_the_whole(name, margin, x, rng, monkeypatch)
     frame = FRAMES[name]()
     c, lost = frame.analysis(x[: frame.length]), losses("combs", frame, rng)
     whole = ef.recover(frame, c, lost, method="banded").signal
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces._PIECE", 10_000)
-    monkeypatch.setattr("erasureframes.gabor._comb_pieces._MARGINS", (margin,))
+    monkeypatch.setattr("erasureframes.gabor._combs._PIECE", 10_000)
+    monkeypatch.setattr("erasureframes.solvers._band._MARGINS", (margin,))
     assert_allclose(ef.recover(frame, c, lost, method="banded").signal, whole, rtol=0, atol=1e-13)
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import erasureframes as ef
-from erasureframes.gabor._woodbury import WoodburyInverse
+from erasureframes.solvers._gram import Woodbury
 
 from .oracles import assert_promise, clip, comb_mask, noise_like
 
@@ -106,13 +106,24 @@ def test_noise_is_not_amplified_past_zero_filling(level, lost, rng):
         ef.GaborFrame(300, np.hamming(12) * np.exp(1j * np.arange(12)), 4, 16, real=False),
         ef.from_librosa(300, 16, pad_mode="reflect"),
         ef.from_librosa(301, 16, pad_mode="wrap"),
+        ef.NonstationaryGaborFrame(
+            96, [np.hamming(n) for n in (16, 9) * 12], range(0, 96, 4), [16, 11] * 12
+        ),
+        ef.union(
+            ef.basis("mdct", 100, hop=8),
+            ef.basis("identity", 100),
+            ef.GaborFrame(100, hop=4, n_fft=8, phase="freqinv"),
+            weights=[1, 2, 0.5],
+        ),
+        ef.erb_frame(301, 4000),
+        ef.constant_q_frame(300, 4000, fmin=200, bins_per_octave=3, redundancy=1.5),
     ],
 )
 @pytest.mark.parametrize("share", [0, 0.02, 0.4])
 def test_woodburys_identity_against_the_matrix(frame, share, rng):
     lost = rng.random(frame.coef_shape) < share
     matrix = frame.synthesis(frame.analysis(np.eye(frame.length)) * ~lost).T
-    inverse = WoodburyInverse(frame._lattice, frame._diagonal.values, 0.01, lost)
+    inverse = Woodbury(frame._gram(lost, lost), 0.01)
     found = inverse(np.eye(frame.length, dtype=matrix.dtype)).T
     assert_allclose(found, np.linalg.inv(matrix + 0.01 * np.eye(frame.length)), rtol=0, atol=1e-10)
 

@@ -1,22 +1,45 @@
 """Iterative solvers for a Hermitian positive semidefinite operator S that acts on rows.
 
 All rows share each step size. They therefore pass through the same polynomial in S, and what a
-probe row shows holds for the others too. `scipy.sparse.linalg.cg` offers neither that nor the
-state between steps, which the stopping rules need.
+probe row shows holds for the others too. `scipy.sparse.linalg.cg` offers neither that nor a
+stopping rule of the caller's.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import islice
-from typing import TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, peaks
 
 Operator: TypeAlias = Callable[[Array], Array]
+Stop: TypeAlias = Literal["converged", "rule", "steps", "breakdown"]
+
+
+@dataclass(frozen=True)
+class Run:
+    """How a run of conjugate gradients ended.
+
+    Attributes
+    ----------
+    stop : {"converged", "rule", "steps", "breakdown"}
+        The residual was small enough; the caller's rule said so; the steps ran out; or a direction
+        had no positive curvature.
+    steps : int
+    residual : float
+        Relative to the first, in the preconditioner's norm.
+    least : float
+        The least Rayleigh quotient of a search direction. S has an eigenvalue under it.
+    """
+
+    stop: Stop
+    steps: int
+    residual: float
+    least: float
 
 
 def inner(a: Array, b: Array) -> float:
@@ -24,38 +47,52 @@ def inner(a: Array, b: Array) -> float:
 
 
 def conjugate_gradients(
-    operator: Operator, x: Array | None, residual: Array, precondition: Operator = np.asarray
-) -> Iterator[float]:
-    """Improve `x` and its `residual` in place, and yield the relative residual after each step.
+    operator: Operator,
+    x: Array | None,
+    residual: Array,
+    *,
+    accuracy: float,
+    steps: int,
+    precondition: Operator = np.asarray,
+    rule: Callable[[int], bool] | None = None,
+) -> Run:
+    """Improve `x` and its `residual` in place, by the method of Hestenes and Stiefel.
 
-    It stops only when no further step can be taken. Without `x`, only the residual is followed.
+    It stops at a relative residual of `accuracy`, after so many `steps`, or when ``rule(step)`` is
+    true. Without `x`, only the residual is followed.
     """
     direction = precondition(residual).copy()
     initial = energy = inner(residual, direction)
-    while energy > 0:
+    if initial == 0:
+        return Run("converged", 0, 0.0, math.inf)
+    relative, least = 1.0, math.inf
+    for step in range(1, steps + 1):
         image = operator(direction)
         curvature = inner(direction, image)
         if not curvature > 0:
-            return
-        step = energy / curvature
+            return Run("breakdown", step - 1, relative, 0.0)
+        least = min(least, curvature / (inner(direction, direction) or math.inf) or least)
         if x is not None:
-            x += step * direction
-        residual -= step * image
+            x += energy / curvature * direction
+        residual -= energy / curvature * image
         scaled = precondition(residual)
         previous, energy = energy, inner(residual, scaled)
+        relative = math.sqrt(max(energy, 0) / initial)
+        if relative <= accuracy:
+            return Run("converged", step, relative, least)
+        if rule is not None and rule(step):
+            return Run("rule", step, relative, least)
         direction *= energy / previous
         direction += scaled
-        yield math.sqrt(max(energy, 0) / initial)
+    return Run("steps", steps, relative, least)
 
 
 def solve(operator: Operator, b: Array, accuracy: float, steps: int) -> Array:
-    """Run conjugate gradients from zero to a relative residual, or for at most so many steps."""
+    """`conjugate_gradients` from zero, for rows of any size."""
     scale = peaks(b)
     residual = b / scale
     x = np.zeros_like(residual)
-    for error in islice(conjugate_gradients(operator, x, residual), steps):
-        if error < accuracy:
-            break
+    conjugate_gradients(operator, x, residual, accuracy=accuracy, steps=steps)
     return np.asarray(x * scale)
 
 

@@ -16,6 +16,8 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from erasureframes._core.arrays import Array
 
+_SMALLEST_BLOCK = 64  # unknowns; with fewer, a call to BLAS costs more than its work
+
 
 def gemm(
     a: Array, b: Array, *, adjoint: bool = False, alpha: float = 1.0, add_to: Array | None = None
@@ -201,3 +203,26 @@ def _solve_lower(triangle: Array, b: Array, *, adjoint: bool = False) -> Array:
         return b
     (solve,) = scipy.linalg.get_blas_funcs(("trsm",), (triangle, b))
     return np.asarray(solve(1.0, triangle, b, lower=True, trans_a=2 * adjoint))
+
+
+def tridiagonal_groups(first: Array, last: Array, sizes: Array) -> list[Array]:
+    """Group intervals, so that each group overlaps only the next and the last.
+
+    If only overlapping intervals are coupled, their matrix is then block tridiagonal.
+    """
+    groups: list[list[int]] = []
+    size, reached, coupled = _SMALLEST_BLOCK, -1, -1
+    for item in np.argsort(first, kind="stable").tolist():
+        if first[item] > coupled and (size >= _SMALLEST_BLOCK or first[item] > reached):
+            groups.append([])
+            size, coupled = 0, reached
+        groups[-1].append(item)
+        size, reached = size + sizes[item], max(reached, last[item])
+    return [np.array(group) for group in groups]
+
+
+def cholesky_cost(sizes: Array) -> tuple[float, float]:
+    """The flops and the entries of a `BlockTridiagonalCholesky` with blocks of these sizes."""
+    own, before = sizes.astype(float), np.append(0.0, sizes[:-1])[: len(sizes)]
+    flops = own * (own**2 / 3 + before**2 + 2 * own * before)
+    return float(flops.sum()), float(own @ (own + before))

@@ -50,11 +50,6 @@ class Pieces:
         return cls(edges[-1], _divided(pairwise(edges), most), margin)
 
     @classmethod
-    def within(cls, flags: Mask, most: int) -> Pieces:
-        """Each run of flags, in equal pieces of at most `most` samples, with no margin."""
-        return cls(len(flags), _divided(runs(flags), most), 0)
-
-    @classmethod
     def around(cls, flags: Mask, margin: int, *, apart: int = 0, circular: bool = False) -> Pieces:
         """A piece for each group of flags, with more than `apart` samples between the margins.
 
@@ -73,20 +68,15 @@ class Pieces:
     def __len__(self) -> int:
         return len(self._pieces)
 
-    def assemble(
-        self, solve: Callable[[Piece], Array | None], out: Array, *, give_up: float = 1.0
-    ) -> Mask:
+    def assemble(self, solve: Callable[[Piece], Array | None], out: Array) -> Mask:
         """Solve the pieces on threads, and write each result into its core along `out`'s last axis.
 
-        Returns the samples of the pieces that gave None. Once those are more than the share
-        `give_up` of the signal, the remaining pieces are not tried, and are returned too.
+        Returns the samples of the pieces that gave None.
         """
-        unsolved, failures = np.zeros(self.length, bool), [0]
+        unsolved = np.zeros(self.length, bool)
 
         def work(piece: Piece) -> None:
-            solved = solve(piece) if sum(failures) <= give_up * self.length else None
-            if solved is None:
-                failures.append(piece.core.stop - piece.core.start)
+            if (solved := solve(piece)) is None:
                 unsolved[piece.core] = True
             else:
                 out[..., piece.core] = solved

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
 from erasureframes.errors import InputError
-from erasureframes.gabor._frame import GaborFrame, checked_sizes
-from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._windows import (
+from erasureframes.gabor import (
+    GaborFrame,
+    Lattice,
     Window,
+    checked_sizes,
     require_cover,
     window_values,
 )

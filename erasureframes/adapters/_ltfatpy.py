@@ -10,9 +10,8 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, with_precision
 from erasureframes.errors import InputError, MissingDependencyError
-from erasureframes.frames._base import Frame
-from erasureframes.gabor._frame import GaborFrame, checked_sizes
-from erasureframes.gabor._windows import periodic_length
+from erasureframes.frames import Frame
+from erasureframes.gabor import GaborFrame, checked_sizes, periodic_length
 
 _INSTALL = """\
 from_ltfatpy needs ltfatpy, which is built from source. On Debian or Ubuntu:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError
-from erasureframes.frames._operator import OperatorFrame
+from erasureframes.frames import OperatorFrame
 
 
 def from_operator(op: Any) -> OperatorFrame:

@@ -10,8 +10,8 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError, MissingDependencyError
-from erasureframes.filterbank._undecimated import UndecimatedFrame
-from erasureframes.frames._base import Frame
+from erasureframes.filterbank import UndecimatedFrame
+from erasureframes.frames import Frame
 
 MAX_LEVEL = 16  # its filters are then some hundred thousand samples long
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask
-from erasureframes.frames._base import Frame
+from erasureframes.frames import Frame
 
 
 class Rearranged(Frame):

@@ -9,10 +9,11 @@ import numpy as np
 
 from erasureframes.adapters._rearranged import Rearranged
 from erasureframes.errors import InputError
-from erasureframes.frames._base import Frame
-from erasureframes.gabor._frame import GaborFrame, checked_sizes
-from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._windows import (
+from erasureframes.frames import Frame
+from erasureframes.gabor import (
+    GaborFrame,
+    Lattice,
+    checked_sizes,
     require_cover,
     touching_columns,
     window_values,

@@ -14,12 +14,15 @@ from erasureframes._core.arrays import EPS, Array, ceil_div, is_single, probes
 from erasureframes.adapters._rearranged import Rearranged
 from erasureframes.adapters._stft_probing import BinLayout, NotAnSTFT, Prober, peak
 from erasureframes.errors import InputError
-from erasureframes.frames._base import Frame
-from erasureframes.gabor import _transform
-from erasureframes.gabor._boundaries import Boundary
-from erasureframes.gabor._frame import GaborFrame
-from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._windows import require_cover
+from erasureframes.frames import Frame
+from erasureframes.gabor import (
+    Boundary,
+    GaborFrame,
+    Lattice,
+    analyse,
+    analyse_columns,
+    require_cover,
+)
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _AGREED = 100  # roundings, of the largest coefficient, by which two FFTs may differ
@@ -149,13 +152,13 @@ def _confirmed(prober: Prober, signals: Array, responses: list[Array]) -> Frame:
     ends = [slice(0, count), slice(columns - count, columns)]
 
     def misfit_at_the_ends(lattice: Lattice) -> float:
-        found = _transform.analyse_columns(lattice, signals[:1], ends)
+        found = analyse_columns(lattice, signals[:1], ends)
         return max(peak(c[0] - expected[0][:, end]) for c, end in zip(found, ends, strict=True))
 
     candidates = [padded for lattice in ours for padded in _paddings(lattice)]
     lattice = next((c for c in candidates if misfit_at_the_ends(c) <= allowed), candidates[0])
     for x, c in zip(signals, expected, strict=True):
-        difference = _transform.analyse(lattice, x[None])[0]
+        difference = analyse(lattice, x[None])[0]
         difference -= c
         if peak(difference) > allowed:
             wrong = np.flatnonzero(np.abs(difference).max(axis=0) > allowed)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from erasureframes._core.arrays import Array, frozen
-from erasureframes.gabor._lattice import Lattice
+from erasureframes.gabor import Lattice
 
 _ALIKE = 1e-3  # for telling a few possibilities apart, in single precision too
 

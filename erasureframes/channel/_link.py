@@ -16,10 +16,8 @@ from erasureframes.channel._quantiser import SCALE_BITS
 from erasureframes.channel._schemes import BlockScheme, GaborScheme, fingerprint
 from erasureframes.channel._trace_files import trace_values
 from erasureframes.errors import InputError, TooLargeError
-from erasureframes.frames import Frame
-from erasureframes.frames._base import require_frame
-from erasureframes.gabor._frame import GaborFrame
-from erasureframes.gabor._windows import Window
+from erasureframes.frames import Frame, require_frame
+from erasureframes.gabor import GaborFrame, Window
 
 LayoutName: TypeAlias = Literal["comb", "column", "scatter"]
 

@@ -14,7 +14,7 @@ from erasureframes.channel._layout import SHUFFLES
 from erasureframes.channel._schemes import MAX_DENSE, BlockScheme, GaborScheme
 from erasureframes.errors import InputError, TooLargeError
 from erasureframes.frames import MatrixFrame
-from erasureframes.gabor._windows import window_values
+from erasureframes.gabor import window_values
 
 FORMAT, VERSION = "erasureframes.link", 1
 _GABOR = ("hop", "n_fft", "layout", "combs", "depth")

@@ -13,8 +13,7 @@ from erasureframes._core.arrays import Array, Mask, ceil_div
 from erasureframes.channel._layout import Layout
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
-from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._windows import touching_columns
+from erasureframes.gabor import Lattice, touching_columns
 
 #: The most real numbers in a block's coefficients for which its frame is held as a matrix.
 MAX_DENSE = 2048

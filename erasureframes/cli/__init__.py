@@ -60,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    from erasureframes.report._tables import printable
+    from erasureframes.report import printable
 
     print(f"Error: {printable(message)}", file=sys.stderr)
     sys.exit(status)

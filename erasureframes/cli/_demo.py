@@ -15,8 +15,8 @@ def demo(
 ) -> None:
     """Recover a built-in clip, and time the paper's methods."""
     from erasureframes._core.files import make_folder
-    from erasureframes.experiments._demo import run_demo
-    from erasureframes.report._demo import print_demo, write_demo
+    from erasureframes.experiments import run_demo
+    from erasureframes.report import print_demo, write_demo
 
     make_folder(out)
     result = run_demo()

@@ -12,8 +12,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes._core.parallel import serial_blas
 from erasureframes.errors import InputError, TooLargeError
-from erasureframes.frames import Frame, MatrixFrame
-from erasureframes.frames._base import require_frame
+from erasureframes.frames import Frame, MatrixFrame, require_frame
 
 _MAX_COUNT = 2048  # each of some fifty Newton steps takes about N³ flops
 _GAP = 1e-8  # between the value and its lower bound, relative, at which the search stops

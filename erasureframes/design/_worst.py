@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, Seed, batches
 from erasureframes._core.parallel import serial_blas
-from erasureframes.duals._choice import checked_request
+from erasureframes.duals import checked_request
 from erasureframes.errors import TooLargeError
 from erasureframes.frames import Frame
 

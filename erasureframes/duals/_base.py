@@ -9,10 +9,8 @@ import numpy as np
 
 from erasureframes._core.arrays import Array, batches, energy
 from erasureframes._core.linalg import gemm
-from erasureframes.frames._base import Frame
-from erasureframes.frames._erasures import Erasures
-from erasureframes.frames._transform import Transform
-from erasureframes.solvers._base import Solver, mrc_error
+from erasureframes.frames import Erasures, Frame, Transform
+from erasureframes.solvers import Solver, mrc_error
 
 # Each step of iterative refinement wins as many digits as the dual has, so three will do for any
 # that is worth refining.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 from numpy.typing import ArrayLike
@@ -20,12 +21,15 @@ from erasureframes.errors import (
     NotAFrameError,
     TooLargeError,
 )
-from erasureframes.frames._atoms import Singular, unknowns_per_coefficient
-from erasureframes.frames._base import Frame, require_frame
-from erasureframes.frames._erasures import Erasures
-from erasureframes.frames._matrix import MatrixFrame
-from erasureframes.solvers._base import Settings, Solver, mrc_error
-from erasureframes.solvers._choice import cheapest_solver, choose
+from erasureframes.frames import (
+    Erasures,
+    Frame,
+    MatrixFrame,
+    Singular,
+    require_frame,
+    unknowns_per_coefficient,
+)
+from erasureframes.solvers import Settings, Solver, cheapest_solver, choose, mrc_error
 
 Method: TypeAlias = Literal["auto", "iterative", "matrix", "operator", "pinv", "banded", "cg"]
 
@@ -57,7 +61,8 @@ class Plan:
                 self.attempts.append((best.method, None))
 
     def solver(self, settings: Settings) -> Solver:
-        return self._solver(self.frame, self.erasures.mask, settings)
+        asked = "auto" if self.method in CONSTRUCTIONS else self.method
+        return self._solver(self.frame, self.erasures.mask, replace(settings, method=asked))
 
 
 class _Reshaped(Frame):

@@ -16,9 +16,14 @@ from erasureframes._core.arrays import Array
 from erasureframes._core.linalg import gemm, smallest_singular_value
 from erasureframes.duals._base import Construction
 from erasureframes.duals._matrix import FactoredDual, QRSystem, identity_minus
-from erasureframes.frames import Frame, MatrixFrame
-from erasureframes.frames._atoms import Atoms, Singular, unknowns_per_coefficient
-from erasureframes.frames._erasures import Erasures
+from erasureframes.frames import (
+    Atoms,
+    Erasures,
+    Frame,
+    MatrixFrame,
+    Singular,
+    unknowns_per_coefficient,
+)
 
 _LEAF = 16  # in a smaller block, a call to BLAS costs more than eliminating a pivot at a time
 

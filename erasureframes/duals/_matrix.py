@@ -16,9 +16,7 @@ from erasureframes._core.arrays import Array, batches
 from erasureframes._core.linalg import gemm, smallest_singular_value
 from erasureframes._core.parallel import thread_map
 from erasureframes.duals._base import Construction
-from erasureframes.frames._atoms import Atoms, Singular, System, unknowns_per_coefficient
-from erasureframes.frames._base import Frame
-from erasureframes.frames._erasures import Erasures
+from erasureframes.frames import Atoms, Erasures, Frame, Singular, System, unknowns_per_coefficient
 
 
 def matrix_dual(frame: Frame, erasures: Erasures, start: Frame | None) -> Construction:

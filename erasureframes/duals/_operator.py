@@ -10,9 +10,7 @@ from erasureframes._core.arrays import Array
 from erasureframes._core.linalg import gemm, lapack_routine, smallest_singular_value
 from erasureframes.duals._base import Construction
 from erasureframes.duals._matrix import identity_minus
-from erasureframes.frames import Frame
-from erasureframes.frames._atoms import Singular, columns_of
-from erasureframes.frames._erasures import Erasures
+from erasureframes.frames import Erasures, Frame, Singular, columns_of
 
 
 class OperatorDual(Construction):

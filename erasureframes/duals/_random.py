@@ -10,8 +10,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Seed
 from erasureframes._core.krylov import inner
 from erasureframes._core.linalg import gemm
-from erasureframes.frames import Frame, MatrixFrame
-from erasureframes.frames._base import require_frame
+from erasureframes.frames import Frame, MatrixFrame, require_frame
 
 
 def random_dual(frame: Frame, scale: float = 1.0, rng: Seed = None) -> Frame:

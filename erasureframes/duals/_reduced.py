@@ -13,9 +13,7 @@ from erasureframes.duals._base import Construction
 from erasureframes.duals._choice import Method, checked_request, diagnosis, first_that_works
 from erasureframes.duals._iterative import iterative_duals
 from erasureframes.errors import MRCError
-from erasureframes.frames._atoms import Singular
-from erasureframes.frames._base import Frame, require_frame
-from erasureframes.frames._erasures import Erased, Erasures
+from erasureframes.frames import Erased, Erasures, Frame, Singular, require_frame
 
 _EXACT_GAIN = 1 << 22  # up to this many matrix entries, noise_gain() forms the matrix
 _GAIN_SAMPLES = 1 << 20  # of noise otherwise, which gives the gain to about 0.2 %

@@ -17,14 +17,11 @@ from scipy.sparse.linalg import svds
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, peaks, probes
 from erasureframes._core.linalg import gemm
-from erasureframes.duals import random_dual, reduced_dual
-from erasureframes.duals._choice import Method
+from erasureframes.duals import Method, random_dual, reduced_dual
 from erasureframes.errors import BreakdownError, InputError, MRCError
 from erasureframes.experiments._excerpts import as_matrix, excerpt_length
 from erasureframes.experiments._results import finite_or_none
-from erasureframes.frames import Frame, MatrixFrame, random_frame
-from erasureframes.frames._base import require_frame
-from erasureframes.frames._erasures import Erased, Erasures
+from erasureframes.frames import Erased, Erasures, Frame, MatrixFrame, random_frame, require_frame
 from erasureframes.metrics import snr
 
 _REPEAT_SECONDS = 0.5  # a run that is quicker than this is timed again

@@ -18,14 +18,12 @@ import scipy.linalg
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
-from erasureframes.duals import random_dual
-from erasureframes.duals._iterative import step_by_step
+from erasureframes.duals import random_dual, step_by_step
 from erasureframes.errors import InputError
 from erasureframes.experiments._compare import Timing, Trial
 from erasureframes.experiments._published import FIGURES, SIZES
 from erasureframes.experiments._run import Progress
-from erasureframes.frames import MatrixFrame, random_frame
-from erasureframes.frames._erasures import Erasures
+from erasureframes.frames import Erasures, MatrixFrame, random_frame
 
 DEFAULT_SCALE = 0.25
 _COPIES = 11

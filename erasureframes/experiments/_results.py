@@ -9,7 +9,7 @@ from typing import Any
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Link
 from erasureframes.frames import Frame
-from erasureframes.gabor._windows import Window
+from erasureframes.gabor import Window
 
 
 @dataclass(frozen=True, eq=False)

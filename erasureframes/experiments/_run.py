@@ -21,7 +21,7 @@ from erasureframes.experiments._meter import STEP, Meter
 from erasureframes.experiments._results import AudioExcerpt, Simulation
 from erasureframes.experiments._transport import LinkTransport, Transport
 from erasureframes.experiments._whole_frames import WholeFrameTransport, require_size
-from erasureframes.recovery._recover import Fallback
+from erasureframes.recovery import Fallback
 
 #: Told the work that is done, and the total if it is known.
 Progress: TypeAlias = Callable[[int, int | None], object]

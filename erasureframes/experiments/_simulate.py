@@ -13,14 +13,13 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, is_single, with_precision
 from erasureframes._core.files import PathLike, require_writable
 from erasureframes.audio import AudioReader, writer_like
-from erasureframes.channel import LossModel
-from erasureframes.channel._link import LayoutName
+from erasureframes.channel import LayoutName, LossModel
 from erasureframes.errors import InputError
 from erasureframes.experiments._frame_names import FrameArgument
 from erasureframes.experiments._results import Simulation
 from erasureframes.experiments._run import Progress, Run, is_path
-from erasureframes.gabor._windows import Window
-from erasureframes.recovery._recover import Fallback
+from erasureframes.gabor import Window
+from erasureframes.recovery import Fallback
 
 
 def simulate(

@@ -15,9 +15,8 @@ from erasureframes._core import parallel
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Link, LossModel, Packet
 from erasureframes.experiments._results import FrameUse
-from erasureframes.recovery._recover import Fallback
-from erasureframes.stream import Receiver, Sender
-from erasureframes.stream._receiver import plain_receiver
+from erasureframes.recovery import Fallback
+from erasureframes.stream import Receiver, Sender, plain_receiver
 
 
 class Delivery(NamedTuple):

@@ -11,14 +11,12 @@ import numpy as np
 import scipy.fft
 
 from erasureframes._core.arrays import Array, ceil_div
-from erasureframes.channel._link import SEQUENCE_BITS
-from erasureframes.channel._quantiser import SCALE_BITS, quantise, steps
+from erasureframes.channel import SCALE_BITS, SEQUENCE_BITS, quantise, steps
 from erasureframes.errors import TooLargeError
 from erasureframes.experiments._results import FrameUse
 from erasureframes.experiments._transport import Delivery, Transport
-from erasureframes.frames import Frame
-from erasureframes.frames._erasures import Erasures
-from erasureframes.recovery._request import Request
+from erasureframes.frames import Erasures, Frame
+from erasureframes.recovery import Request
 
 #: Coefficients, over all channels, of a frame that is given whole: some gigabytes of work.
 MAX_COEFFICIENTS = 1 << 25

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -17,19 +17,19 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes._core.parallel import thread_map
 from erasureframes.errors import InputError, NotAFrameError
-from erasureframes.frames._base import Frame
-from erasureframes.frames._parts import PartedFrame
+from erasureframes.filterbank._envelopes import Band, Envelopes
+from erasureframes.filterbank._gram import BandsGram, sparse_gram
+from erasureframes.frames import (
+    Frame,
+    Gram,
+    PartedFrame,
+    SparseGram,
+)
 
 _SINGULAR = 1e-15  # a frame operator's lower bound, relative to its upper
+_ROUNDING = 3e-16  # an entry of G under this is as small as the errors of the others
+_SMALL_ENTRY = 1e-4  # with those under this left out, three rounds of refinement are enough
 _THREADED = 1 << 10  # coefficients in a call to the FFT, from which it is mostly outside the GIL
-
-
-class Band(NamedTuple):
-    """A response on some DFT bins, which may be negative, and the number of coefficients."""
-
-    bins: Array
-    response: Array
-    size: int
 
 
 class FilterbankFrame(PartedFrame):
@@ -81,7 +81,7 @@ class FilterbankFrame(PartedFrame):
         if not len(responses):
             raise InputError("responses is empty, expected one for each band")
         counts = checks.integers("sizes", sizes, len(responses), 1, 1 << 31).tolist()
-        bands = [_band(h, n, length, real) for h, n in zip(responses, counts, strict=True)]
+        bands = [_checked_band(h, n, length, real) for h, n in zip(responses, counts, strict=True)]
         self._adopt(length, bands, bool(real))
 
     @classmethod
@@ -95,7 +95,7 @@ class FilterbankFrame(PartedFrame):
         PartedFrame.__init__(self, length, shapes, "mixed" if real else "complex")
         checks.fits("this filter bank", (self._size,), 16, "use a shorter signal")
         self._weights = self._weights * (2 if real else 1)
-        self._real = real
+        self._real, self._responses = real, bands
         pairs = list(zip(bands, self._parts, strict=True))
         slots = np.concatenate([part.start + band.bins % band.size for band, part in pairs])
         bins = np.concatenate([band.bins for band in bands]) % length
@@ -183,10 +183,11 @@ class FilterbankFrame(PartedFrame):
             raise NotAFrameError(f"no band covers bin {self._diagonal.argmin()} of the DFT")
         if not self._is_painless:
             return super().find_dual()
-        dual = copy.copy(self)
-        dual._matrix = scipy.sparse.csr_array(
-            self._matrix @ scipy.sparse.diags_array(1 / self._diagonal)
-        )
+        dual, scaling = copy.copy(self), 1 / self._diagonal
+        bands = [
+            b._replace(response=b.response * scaling[b.bins % self.length]) for b in self._responses
+        ]
+        dual._adopt(self.length, bands, self._real)
         return dual
 
     def find_bounds(self) -> tuple[float, float]:
@@ -194,24 +195,40 @@ class FilterbankFrame(PartedFrame):
             return super().find_bounds()
         return float(self._diagonal.min()), float(self._diagonal.max())
 
+    def _precondition(self, x: Array) -> Array:
+        """An even diagonal saves fewer steps than two FFTs cost."""
+        return x if self._diagonal.min() >= self._diagonal.max() / 1.2 else self._divide(x, 1e-6)
+
+    def _divide(self, x: Array, floor: float = 0.0) -> Array:
+        divisor = np.maximum(self._diagonal, floor * self._diagonal.max())
+        if self._real:
+            return scipy.fft.irfft(scipy.fft.rfft(x) / divisor[: self.length // 2 + 1], self.length)
+        return scipy.fft.ifft(scipy.fft.fft(x) / divisor)
+
+    def _envelopes(self, cutoff: float, used: Mask) -> Envelopes | None:
+        if not (self._is_painless and self._diagonal.min() > _SINGULAR * self._diagonal.max()):
+            return None
+        return Envelopes(self._responses, self._diagonal, self._real, cutoff, used)
+
     @cached_property
-    def _inverse_diagonal(self) -> Array | None:
-        """None where it is too even to save two FFTs' worth of steps."""
-        top = self._diagonal.max()
+    def _coarse_envelopes(self) -> Envelopes | None:
+        return self._envelopes(_SMALL_ENTRY, np.ones(len(self._parts), bool))
+
+    def _sparse_gram(self, lost: Mask, *, to_factorise: bool) -> SparseGram | None:
+        """A sparse factorisation fills in too much to beat conjugate gradients."""
+        envelopes = None if to_factorise else self._coarse_envelopes
+        return sparse_gram(self, envelopes, lost) if envelopes else None
+
+    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
+        envelopes = self._envelopes(
+            _ROUNDING, np.array([part.any() for part in self.split(chosen)])
+        )
         return (
-            None
-            if self._diagonal.min() >= top / 1.2
-            else top / np.maximum(self._diagonal, 1e-6 * top)
+            BandsGram(self, envelopes, np.flatnonzero(chosen), self._divide) if envelopes else None
         )
 
-    def _precondition(self, x: Array) -> Array:
-        if self._inverse_diagonal is None:
-            return x
-        y = np.asarray(scipy.fft.ifft(scipy.fft.fft(x) * self._inverse_diagonal))
-        return y.real.copy() if self._real else y
 
-
-def _band(response: ArrayLike, size: int, length: int, real: bool) -> Band:
+def _checked_band(response: ArrayLike, size: int, length: int, real: bool) -> Band:
     values = checks.as_array("a response", response)
     if values.shape not in ((length,), (length // 2 + 1 if real else length,)):
         half = f", or ({length // 2 + 1},) from 0 Hz to Nyquist" * real

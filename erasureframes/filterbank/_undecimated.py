@@ -11,36 +11,49 @@ from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, batches
+from erasureframes._core.krylov import Operator
 from erasureframes._core.linalg import BandedCholesky
-from erasureframes._core.parallel import serial_blas, thread_map, using
+from erasureframes._core.parallel import thread_map, using
 from erasureframes.errors import NotAFrameError
-from erasureframes.frames._atoms import Atoms, BandSystem, System
-from erasureframes.frames._base import Candidate, CanonicalDual, Frame
-from erasureframes.frames._parts import PartedFrame
-from erasureframes.solvers._base import STEPS, Solver
+from erasureframes.frames import (
+    Atoms,
+    Band,
+    BandSystem,
+    Candidate,
+    CanonicalDual,
+    Diagonal,
+    Frame,
+    Index,
+    PartedFrame,
+    System,
+)
+from erasureframes.solvers import Driver
 
 _TIGHT = 1e-13  # the spread of the frame bounds that is only rounding
-_STEPS = 6  # of iterated Tikhonov: they find eigenvalues down to 45 times the ridge
+_RIDGE = 1e-12  # relative to S: a hundred times the rounding of a row of its band
+_ENTRY_FLOPS = 500.0  # that an entry of the k×k band costs to look up and solve with
 _NEARLY_TIGHT = 1e-9  # PyWavelets lists its symlets to 12 digits; refinement makes up for that
 
 
 class UndecimatedFrame(PartedFrame):
-    """``c[b, t] = Σ_k taps[b, k] x[t + origin - k]``, on a signal that wraps round."""
+    """``c[b, t] = Σ_k taps[b, k] x[t + origin - k]``, on a signal that wraps round.
 
-    def __init__(self, length: int, taps: Array, origin: int) -> None:
-        super().__init__(length, [(length,)] * len(taps), "real")
+    A section is first padded with zeros to a `period`.
+    """
+
+    def __init__(self, length: int, taps: Array, origin: int, period: int | None = None) -> None:
+        self._taps, self._origin, self._period = taps, origin, period or length
+        super().__init__(length, [(self._period,)] * len(taps), "real")
         checks.fits("this filter bank", self.coef_shape, 8, "use a shorter signal")
-        self._taps, self._origin = taps, origin
 
     @cached_property
     def _responses(self) -> Array:
-        wrapped = np.zeros(self.coef_shape)
-        np.add.at(
-            wrapped.T, (np.arange(self._taps.shape[1]) - self._origin) % self.length, self._taps.T
-        )
+        wrapped, lags = np.zeros(self.coef_shape), np.arange(self._taps.shape[1]) - self._origin
+        np.add.at(wrapped.T, lags % self._period, self._taps.T)
         return np.asarray(scipy.fft.rfft(wrapped))
 
     @cached_property
@@ -48,11 +61,14 @@ class UndecimatedFrame(PartedFrame):
         return np.asarray(np.square(np.abs(self._responses)).sum(axis=0))
 
     def analyse_rows(self, x: Array) -> Array:
-        spectra, c = scipy.fft.rfft(x.astype(np.float64)), np.empty((len(x), *self.coef_shape))
+        spectra, c = (
+            scipy.fft.rfft(x.astype(np.float64), self._period),
+            np.empty((len(x), *self.coef_shape)),
+        )
         responses = self._responses
 
         def fill(band: int) -> None:
-            c[:, band] = scipy.fft.irfft(spectra * responses[band], self.length)
+            c[:, band] = scipy.fft.irfft(spectra * responses[band], self._period)
 
         with self._threads():
             thread_map(fill, range(len(responses)))
@@ -68,14 +84,14 @@ class UndecimatedFrame(PartedFrame):
 
         with self._threads():
             total = sum(thread_map(spectra, range(len(responses))))
-        return np.asarray(scipy.fft.irfft(np.asarray(total), self.length))
+        return np.asarray(scipy.fft.irfft(np.asarray(total), self._period)[:, : self.length])
 
     def _threads(self) -> AbstractContextManager[None]:
         """A short signal is not worth waking a thread for."""
         return using(1 if self.length < 1 << 14 else None)
 
     def times(self) -> Array:
-        return np.arange(self.length)[None]
+        return np.arange(self._period)[None]
 
     def find_bounds(self) -> tuple[float, float]:
         return float(self._diagonal.min()), float(self._diagonal.max())
@@ -89,7 +105,8 @@ class UndecimatedFrame(PartedFrame):
         return CanonicalDual(self, self._divide)
 
     def _divide(self, x: Array) -> Array:
-        return np.asarray(scipy.fft.irfft(scipy.fft.rfft(x) / self._diagonal, self.length))
+        spectra = scipy.fft.rfft(x, self._period) / self._diagonal
+        return np.asarray(scipy.fft.irfft(spectra, self._period)[:, : self.length])
 
     def _precondition(self, x: Array) -> Array:
         return self._divide(x) if 0.1 < self._spread_of_bounds < 1 - 1e-6 else x
@@ -101,20 +118,44 @@ class UndecimatedFrame(PartedFrame):
 
     @property
     def _is_banded(self) -> bool:
-        return self._spread_of_bounds < _NEARLY_TIGHT and 4 * self._taps.shape[1] < self.length
+        return (
+            self._is_circular
+            and self._spread_of_bounds < _NEARLY_TIGHT
+            and 4 * self._taps.shape[1] < self.length
+        )
 
     def solvers(self, lost: Mask) -> list[Candidate]:
         offers, erased = super().solvers(lost), np.count_nonzero(lost)
         if self._is_banded:
-            # Nanoseconds: looking up an entry, its share of Cholesky's flops, and a trip.
             width = 1 + 2.5 * erased * self._taps.shape[1] / self.length
-            trips = erased * width * (15 + 0.03 * width) / (15 * self._size)
-            trips /= (
-                1 + 100 * erased / self._size
-            )  # conjugate gradients slow down with the loss too
+            # Conjugate gradients slow down with the loss too, which their own offer leaves out.
+            trips = erased * width * (_ENTRY_FLOPS + width) / self._trip_flops
+            trips /= 1 + 100 * erased / self._size
+            if self._clusters(lost):  # there the k×k band is far wider, and most likely singular
+                return [*offers, Candidate("banded", 20, partial(Driver, method="banded"))]
             offers.append(Candidate("matrix", 2 + trips))
-            offers.append(Candidate("banded", 20 + trips, _TikhonovSolver))
+            offers.append(Candidate("banded", 20 + trips, partial(Driver, method="banded")))
         return offers
+
+    @property
+    def _support(self) -> int:
+        return min(self._taps.shape[1], self.length)
+
+    @property
+    def _is_circular(self) -> bool:
+        return self._period == self.length
+
+    def _section(self, start: int, stop: int) -> tuple[UndecimatedFrame, Array, Index]:
+        period = scipy.fft.next_fast_len(stop - start + self._support, real=True)
+        if period >= self.length or not self._is_circular:
+            return super()._section(start, stop)
+        section = UndecimatedFrame(stop - start, self._taps, self._origin, period)
+        times = start + (np.arange(period) + self._origin) % period - self._origin
+        return section, np.arange(start, stop) % self.length, (..., times % self.length)
+
+    def _band(self, lost: Mask) -> Band | None:
+        is_short = self._is_circular and 2 * self._taps.shape[1] >= self.length
+        return None if is_short else _FilterBand(self, lost)
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
         banded = self._is_banded and (start is None or self._is_canonical(start))
@@ -130,11 +171,9 @@ class _CorrelationAtoms(Atoms):
     def band(self) -> tuple[Atoms, Array]:
         """These erasures in order of time, and the lower band of their ``I - G``."""
         frame, length, reach = self.frame, self.frame.length, self.frame._taps.shape[1]
-        # Folded in two, a circle has close neighbours too.
-        times = self.indices % length
-        order = np.argsort(np.minimum(2 * times, 2 * (length - times) - 1), kind="stable")
+        order = np.argsort(_folded(self.indices % length, length), kind="stable")
         bands, times = np.divmod(self.indices[order], length)
-        folded = np.minimum(2 * times, 2 * (length - times) - 1)
+        folded = _folded(times, length)
         partners = folded.searchsorted(folded + 2 * reach, "right") - np.arange(len(times))
         width = int(partners.max(initial=1))
         checks.fits("the k×k band", (len(times), width), 8, 'use method="cg"')
@@ -152,25 +191,65 @@ class _CorrelationAtoms(Atoms):
         return Atoms(frame, self.dual, self.indices[order]), band
 
 
-class _TikhonovSolver(Solver):
-    """The same band with a ridge, for erasures that may leave samples undetermined."""
+class _FilterBand(Band):
+    """S itself, as wide as the filters are long. A circle is folded in two, which doubles that."""
 
-    method = "banded"
-    frame: UndecimatedFrame
+    is_narrow = False
+
+    def __init__(self, frame: UndecimatedFrame, lost: Mask) -> None:
+        self._frame, self._lost, self._is_folded = frame, lost, frame._period == frame.length
+        self.width = frame._taps.shape[1] * (1 + self._is_folded)
+        self.entries = frame.length * self.width
 
     @cached_property
-    def _factorised(self) -> tuple[Atoms, BandedCholesky, float]:
-        frame = self.frame
-        atoms, band = _CorrelationAtoms(frame, frame.dual(), np.flatnonzero(self.lost)).band()
-        # The ridge must outweigh what is wrong with G: rounding, and the bank's want of tightness.
-        ridge = max(self.tolerance.ridge, 1e-12, 30 * frame._spread_of_bounds)
-        band[:, 0] += ridge
-        with serial_blas:
-            return atoms, BandedCholesky(band), ridge
+    def diagonal(self) -> Diagonal:
+        return Diagonal(self._frame, np.maximum(self._lags(slice(0, 1))[0], 0))
 
-    def solve(self, c: Array) -> Array:
-        (atoms, factor, ridge), x = self._factorised, np.zeros((len(c), self.frame.length))
-        for _ in range(STEPS if self.tolerance.is_noisy else _STEPS):
-            h = self.residual(c, x) / (self.frame.bounds()[1] * (1 + ridge))
-            x += h + atoms.combine(factor.solve(atoms.measure(h)))
-        return x
+    @cached_property
+    def coupled(self) -> Mask:
+        return np.ones(self._frame.length, bool)
+
+    def least_ridge(self, scale: float) -> Array:
+        """The entries come from FFTs, whose rounding is the same for every sample."""
+        return np.full(self._frame.length, _RIDGE * scale)
+
+    @cached_property
+    def _kept(self) -> Array:
+        return scipy.fft.rfft(np.roll(~self._lost, self._frame._origin, axis=1).astype(float))
+
+    def _lags(self, lags: slice) -> Array:
+        """``S[t + j, t] = Σ_b Σ_k kept[b, t - origin + k] taps[b, k] taps[b, k - j]``, by j."""
+        frame, width = self._frame, self._frame._taps.shape[1]
+        total = np.zeros((len(range(width)[lags]), self._kept.shape[1]), complex)
+        for taps, kept in zip(frame._taps, self._kept, strict=True):
+            products = sliding_window_view(np.pad(taps, (width - 1, 0)), width)[::-1][lags] * taps
+            if products.any():
+                total += scipy.fft.rfft(products, frame._period).conj() * kept
+        return scipy.fft.irfft(total, frame._period)[:, : frame.length]
+
+    def inverse(self, ridge: Array | float = 0.0, *, keep: bool = True) -> Operator:
+        length, times = self._frame.length, np.arange(self._frame.length)
+        places = _folded(times, length) if self._is_folded else times
+        band, diagonal = np.zeros((length, self.width)), self.diagonal.values + ridge
+        diagonal[is_zero := diagonal <= 0] = 1
+
+        def fill(lags: slice) -> None:
+            entries, others = self._lags(lags), (np.r_[lags][:, None] + times) % length
+            entries[is_zero | is_zero[others]] = 0
+            if self._is_folded:
+                band[np.minimum(places, places[others]), abs(places - places[others])] = entries
+            else:
+                band[:, lags] = entries.T
+
+        thread_map(fill, batches(self._frame._taps.shape[1], self._frame._period, 1 << 19))
+        band[places, 0] = diagonal
+        return partial(_solved, BandedCholesky(band), places, ~is_zero)
+
+
+def _solved(factor: BandedCholesky, places: Array, seen: Mask, b: Array) -> Array:
+    return np.asarray(factor.solve(b[:, np.argsort(places)])[:, places] * seen)
+
+
+def _folded(times: Array, length: int) -> Array:
+    """Folded in two, a circle has close neighbours too."""
+    return np.asarray(np.minimum(2 * times, 2 * (length - times) - 1))

@@ -9,7 +9,8 @@ import scipy.fft
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
-from erasureframes.filterbank._frame import Band, FilterbankFrame
+from erasureframes.filterbank._envelopes import Band
+from erasureframes.filterbank._frame import FilterbankFrame
 
 _MAX_LENGTH = 1 << 26  # 25 minutes at 44.1 kHz, whose coefficients take 1.5 GiB
 

@@ -35,11 +35,11 @@ class Slots:
         self._frame = frame
         self.size = unknowns_per_coefficient(frame) * len(indices)
         self.places = np.unravel_index(indices, frame.coef_shape)
-        self._units = frame._slot_units(self.places)
+        self.units = frame._slot_units(self.places)
 
     def coordinates(self, values: Array) -> Array:
         """From rows of the coefficients in these slots."""
-        values = values * self._units
+        values = values * self.units
         if self._frame._field == "mixed":
             return np.ascontiguousarray(values, np.complex128).view(np.float64)
         return np.asarray(values)
@@ -48,7 +48,7 @@ class Slots:
         """The inverse of `coordinates`."""
         if self._frame._field == "mixed":
             y = np.ascontiguousarray(y).view(np.complex128)
-        return np.asarray(y / self._units)
+        return np.asarray(y / self.units)
 
     def read(self, c: Array) -> Array:
         """`coordinates`, from all the coefficients."""

@@ -16,7 +16,8 @@ from erasureframes._core import krylov
 from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes.errors import InputError, NotAFrameError
 from erasureframes.frames._atoms import Atoms, unknowns_per_coefficient
-from erasureframes.frames._transform import Field, Transform, require_received
+from erasureframes.frames._geometry import Geometry
+from erasureframes.frames._transform import Field, require_received
 
 __all__ = ["Candidate", "CanonicalDual", "Field", "Frame", "require_frame", "require_received"]
 
@@ -53,7 +54,7 @@ class Candidate:
     solver: Callable[..., Any] | None = None
 
 
-class Frame(Transform):
+class Frame(Geometry):
     """A frame: an analysis operator and its adjoint.
 
     Signals are ``(..., length)`` and coefficients ``(..., *coef_shape)``. Inputs are never
@@ -215,21 +216,9 @@ class Frame(Transform):
         """
         return None
 
-    @property
-    def _support(self) -> int:
-        """The most consecutive samples that one vector covers."""
-        return self.length
-
     def _columns(self) -> tuple[int, int] | None:
         """If the coefficients are ``(bins, columns)``: the hop, and the samples that one awaits."""
         return None
-
-    def _section(self, start: int, stop: int) -> tuple[Frame, Array, tuple[Any, ...]]:
-        """The frame that the samples from `start` to `stop`, or more, see if all others are zero.
-
-        Also returns the indices of its samples, and the index of its coefficients among ours.
-        """
-        return self, np.arange(self.length), (...,)
 
     def _require_cover(self) -> None:
         """Raise `NotAFrameError` if `dual` is only a pseudo-dual, as some samples are not seen."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal
 
@@ -11,9 +11,10 @@ import numpy as np
 import scipy.fft
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, ceil_div, frozen
+from erasureframes._core.arrays import Array, Mask, ceil_div, frozen
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Frame
+from erasureframes.frames._geometry import Column
 
 
 def basis(
@@ -80,6 +81,9 @@ class _Identity(ParsevalFrame):
 
     def times(self) -> Array:
         return np.arange(self.length)
+
+    def _painless(self, lost: Mask) -> tuple[Array, Mask]:
+        return 1.0 * ~lost, np.zeros_like(lost)
 
 
 class FourierFrame(ParsevalFrame):
@@ -152,6 +156,25 @@ class _Mdct(ParsevalFrame):
 
     def times(self) -> Array:
         return self._hop * np.arange(self.coef_shape[1])[None]
+
+    def _painless(self, lost: Mask) -> tuple[Array, Mask]:
+        return np.ones(self.length), lost
+
+    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
+        (hop, columns), taps = self.coef_shape, np.arange(2 * self._hop)
+        cosines = np.sqrt(2 / hop) * np.cos(np.pi * np.arange(8 * hop) / (4 * hop))
+
+        def rows(bins: Array, taps: Array) -> Array:
+            turns = np.outer(2 * bins + 1, 2 * taps + 1 + hop) % (8 * hop)
+            return np.asarray(cosines[turns] * self._window[taps])
+
+        for column in np.flatnonzero(chosen.any(axis=0)):
+            bins, samples = (
+                np.flatnonzero(chosen[:, column]),
+                (taps + (column - 1) * hop) % self._size,
+            )
+            seen = samples < self.length
+            yield Column(bins * columns + column, samples[seen], partial(rows, bins, taps[seen]))
 
 
 def _mdct_window(window: Any, hop: int) -> Array:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array
+from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Field, Frame
+from erasureframes.frames._columns import ColumnGram, TimeBins
+from erasureframes.frames._geometry import Clusters, Gram
 
 
 class PartedFrame(Frame):
@@ -74,6 +77,17 @@ class PartedFrame(Frame):
                 raise InputError(f"part {index} has leading axes {batch}, unlike part 0")
             flat.append(values.reshape(*batch, math.prod(shape)))
         return self._shaped(np.concatenate(flat, axis=-1))
+
+    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
+        return ColumnGram.of(self, lost, chosen)
+
+    def _clusters(self, lost: Mask) -> Clusters | None:
+        return self._time_bins.clusters(lost) if self._time_bins else None
+
+    @cached_property
+    def _time_bins(self) -> TimeBins | None:
+        times = self.times()
+        return None if times is None else TimeBins(self, times.clip(0, self.length - 1))
 
     def _flat(self, c: Array) -> Array:
         """The parts one after the other, along one axis."""

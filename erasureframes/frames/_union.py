@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array
+from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Field, Frame, require_frame
+from erasureframes.frames._geometry import Column
 from erasureframes.frames._parts import PartedFrame
 
 
@@ -92,3 +94,21 @@ class UnionFrame(PartedFrame):
         times = [(frame.times(), frame.coef_shape) for frame, _, _ in self._members]
         found = [np.broadcast_to(own, shape) for own, shape in times if own is not None]
         return self.join(found) if len(found) == len(times) else None
+
+    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
+        diagonal, rest = np.zeros(self.length), []
+        for (frame, factor, _), own in zip(self._members, self.split(lost), strict=True):
+            if (found := frame._painless(own)) is None:
+                return None
+            diagonal += factor**2 * found[0]
+            rest.append(found[1])
+        return diagonal, self.join(rest)
+
+    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
+        for (frame, factor, part), own in zip(self._members, self.split(chosen), strict=True):
+            for indices, samples, rows in frame._lost_columns(own):
+                yield Column(indices + part.start, samples, partial(_scaled, factor, rows))
+
+
+def _scaled(factor: float, rows: Callable[[], Array]) -> Array:
+    return factor * rows()

@@ -19,8 +19,7 @@ import scipy.fft
 from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, batches, ceil_div
 from erasureframes._core.parallel import thread_map
-from erasureframes.frames._atoms import Atoms, BandSystem, System, unknowns_per_coefficient
-from erasureframes.frames._transform import Transform
+from erasureframes.frames import Atoms, BandSystem, System, Transform, unknowns_per_coefficient
 from erasureframes.gabor._base import LatticeFrame
 from erasureframes.gabor._lattice import Lattice
 

@@ -1,31 +1,33 @@
-"""The frame on a lattice: its transforms and its dual, which the Gabor solvers build on."""
+"""The frame on a lattice: its transforms, its dual, and its sections, band and vectors."""
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, probes
+from erasureframes._core.arrays import Array, Mask, column_counts
+from erasureframes._core.krylov import Operator
 from erasureframes.errors import NotAFrameError, TooLargeError
-from erasureframes.frames._base import CanonicalDual, Frame
-from erasureframes.frames._transform import Result
+from erasureframes.frames import CanonicalDual, Column, ColumnGram, Frame, Gram, Index, Result
 from erasureframes.gabor import _transform
+from erasureframes.gabor._combs import CombBand
 from erasureframes.gabor._diagonal import Diagonal
 from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._walnut import WalnutInverse, WalnutOperator
-from erasureframes.gabor._windows import SINGULAR, centred, periodic_length
+from erasureframes.gabor._walnut import WalnutInverse, WalnutOperator, comb_period
+from erasureframes.gabor._windows import SINGULAR, centred, modulated, periodic_length
+from erasureframes.solvers import inverse_norm
 
 _MAX_COEFFICIENTS = 1 << 31  # 32 GiB of them
 
 
 class LatticeFrame(Frame):
     """All of a `GaborFrame` but its constructor and its solvers."""
+
+    _has_single = True
 
     def _adopt(self, lattice: Lattice) -> None:
         shape = (lattice.bins, lattice.columns)
@@ -127,8 +129,9 @@ class LatticeFrame(Frame):
         values = values * lattice.phases(*slots).conj()
         return lattice.fold(_transform.combine(lattice, values[:, order], places[order]))
 
-    def _reduced_operator(self, x: Array, lost: Mask) -> Array:
-        return _transform.multiply(self._lattice, x, np.logical_not(lost.T, order="C"))
+    def _without(self, lost: Mask) -> Operator:
+        gains = np.ascontiguousarray(~lost.T, np.complex64)  # NumPy multiplies by booleans slowly
+        return partial(_transform.multiply, self._lattice, gains=gains)
 
     @cached_property
     def _diagonal(self) -> Diagonal:
@@ -165,10 +168,7 @@ class LatticeFrame(Frame):
         inverse = WalnutInverse(operator)
         if lattice.is_diagonal:
             return inverse
-        try:
-            gain = np.abs(inverse(probes(1, lattice.length))).max() * operator.diagonal.extremes[1]
-        except np.linalg.LinAlgError:
-            gain = math.inf
+        gain = inverse_norm(inverse, lattice.length) * operator.diagonal.extremes[1]
         if not gain < 1e-3 / SINGULAR:
             raise NotAFrameError(
                 f"this window of {len(self.window)} samples with hop {self.hop} and "
@@ -215,6 +215,46 @@ class LatticeFrame(Frame):
     def _columns(self) -> tuple[int, int]:
         return self.hop, self.length if self._lattice.circular else self._support
 
-    def _section(self, start: int, stop: int) -> tuple[LatticeFrame, Array, tuple[Any, ...]]:
-        section, samples, columns = self._lattice.section(start, stop)
-        return self._on(section), samples, (..., columns)
+    @property
+    def _is_circular(self) -> bool:
+        return self._lattice.circular
+
+    def _section(self, start: int, stop: int) -> tuple[LatticeFrame, Array, Index]:
+        lattice = self._lattice
+        if not lattice.is_section_with_images:
+            section, samples, columns = lattice.section(start, stop)
+            if section is not lattice:
+                is_run = columns[-1] - columns[0] == len(columns) - 1 and not section.spacers
+                run = slice(columns[0], columns[-1] + 1)
+                return self._on(section), samples, (..., run if is_run else columns)
+        return self, np.arange(self.length), (...,)
+
+    def _subset(self, samples: slice, margin: int) -> tuple[LatticeFrame, slice, Index] | None:
+        if self._lattice.wrapped or self._lattice.spacers:
+            return None
+        part, columns, core = self._lattice.unbounded(samples, margin // self.hop)
+        return self._on(part), core, (..., columns)
+
+    def _reduced_diagonal(self, lost: Mask) -> Diagonal:
+        return Diagonal.of(self._lattice, lost)
+
+    def _band(self, lost: Mask) -> CombBand:
+        return CombBand(self._lattice, lost, comb_period(self._lattice, lost))
+
+    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
+        return ColumnGram.of(self, lost, chosen)
+
+    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
+        if not self._lattice.is_diagonal:
+            return None
+        gone = column_counts(lost) == len(lost)
+        return Diagonal(self._lattice, np.where(gone, 0.0, self.n_fft)).values, lost & ~gone
+
+    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
+        lattice, taps = self._lattice, self._lattice.window.conj()
+        covered = lattice.under_columns(lattice.extend(np.arange(1, self.length + 1)) - 1)
+        for column in np.setdiff1d(np.flatnonzero(column_counts(chosen)), lattice.spacers).tolist():
+            bins, seen = np.flatnonzero(chosen[:, column]), np.flatnonzero(covered[column] >= 0)
+            lags = seen + (lattice.shift + column * lattice.drift)
+            rows = partial(modulated, taps[seen], lags, bins, self.n_fft)
+            yield Column(bins * lattice.columns + column, covered[column, seen], rows)

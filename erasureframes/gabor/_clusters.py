@@ -2,74 +2,65 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from erasureframes._core.arrays import Array, Mask, batches, column_counts, dilate, runs
+from erasureframes.frames import TRIP_FLOPS, Clusters
 from erasureframes.gabor._ambiguity import GaborAtoms
 from erasureframes.gabor._base import LatticeFrame
 from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._woodbury import partial_losses, woodbury_cost
 
 # A box that holds this many of the signal's dimensions, and is lost, halts conjugate gradients.
 _DIMENSIONS = 12
 _FULL = 0.85  # the share of a box that must be lost: 50 % of random loss seldom gets there
 _NEAR = 6  # bins, without zero padding, within which other erasures deepen a cluster's weakness
-_TRIPS = 120  # that factorising may cost
-_SHORT = 512  # columns: a shorter signal, or cluster, may take as long as one of these
+_TRIPS = 250  # that factorising a cluster's columns may cost
+_SHORT = 512  # columns: a shorter cluster may take as long as one of these
 _BACKGROUND = 0.45  # with more lost around the clusters, they are not the trouble
-_PROOF = 144  # dimensions in the box in which a cluster is shown to be ill-conditioned
+_TEST_DIMENSIONS = 144  # in the box in which a cluster is shown to be ill-conditioned
+_DEFICIENT = 0.75  # such a box keeps under this many coefficients for each dimension
 _ILL = 1e-7  # an eigenvalue of I - G that puts the condition number above the promised 1e3
 
 
-@dataclass(frozen=True)
-class Clusters:
-    """The columns that have clusters, by what is to be done with them."""
-
-    factorised: Mask
-    #: Too wide to factorise, and shown to be ill-conditioned: their samples are flagged.
-    hopeless: Mask
-    #: The erasures in and near the clusters, as ``(bins, columns)``.
-    cells: Mask
-
-    @classmethod
-    def of(cls, frame: LatticeFrame, lost: Mask) -> Clusters | None:
-        lattice = frame._lattice
-        cells = _crowded(lattice, lost) if lattice.is_diagonal else None
-        if cells is None:
-            return None
+def find_clusters(frame: LatticeFrame, lost: Mask) -> Clusters | None:
+    """The erasures in and near boxes that are almost wholly lost, and near gaps."""
+    lattice, erased = frame._lattice, column_counts(lost)
+    gaps, abandoned = np.zeros((2, lattice.columns), bool)
+    for start, stop in runs(erased == lattice.bins):
+        gaps[start:stop] = stop - start >= max(lattice.overlap - 1, 1)
+    cells = _crowded(lattice, lost, erased < lattice.bins)
+    if cells is not None:
         counts = column_counts(cells)
-        others = column_counts(partial_losses(lattice, lost)) - counts
-        costs = woodbury_cost(lattice, counts)
-        factorised, hopeless = np.zeros((2, lattice.columns), bool)
-        budget = _TRIPS * max(lattice.columns, _SHORT)
-        spans = [slice(*span) for span in runs(counts > 0, bridge=lattice.overlap)]
-        for span in sorted(spans, key=lambda span: costs[span].mean()):
-            allowed = min(budget, _TRIPS * max(span.stop - span.start, _SHORT))
-            if costs[span].sum() > allowed:  # its narrow parts may still be factorised
-                for start, stop in runs(costs[span] > _TRIPS, bridge=lattice.overlap):
-                    wide = slice(span.start + start, span.start + stop)
-                    hopeless[wide] = _is_ill_conditioned(frame, lost, wide)
-            rest = np.flatnonzero(~hopeless[span] & (counts[span] > 0)) + span.start
-            crowded = others[rest].sum() > _BACKGROUND * (lattice.bins - counts[rest]).sum()
-            if costs[rest].sum() <= allowed and not crowded:
-                factorised[rest] = True
-                budget -= costs[rest].sum()
-        return cls(factorised, hopeless, cells) if (factorised | hopeless).any() else None
+        trips = _trips(lattice, counts)
+        for start, stop in runs(trips > _TRIPS, bridge=lattice.overlap):
+            if trips[start:stop].sum() > _TRIPS * max(stop - start, _SHORT):
+                abandoned[start:stop] = _ill_conditioned(frame, lost, slice(start, stop))
+        rest = (erased < lattice.bins) & ~abandoned
+        if (erased - counts)[rest].sum() > _BACKGROUND * (lattice.bins - counts)[rest].sum() or (
+            erased[rest].sum() > (1 - _BACKGROUND) * lattice.bins * rest.sum() > 0
+        ):
+            cells = None
+    if cells is None and not (gaps | abandoned).any():
+        return None
+    beside = lost & dilate(gaps | abandoned, lattice.overlap)
+    whole = np.broadcast_to(abandoned, lost.shape) if abandoned.any() else None
+    return Clusters(beside if cells is None else cells | beside, whole)
 
-    def to_factorise(self, lattice: Lattice, lost: Mask, columns: Array) -> Mask:
-        """Of a section's erasures, all if that is affordable, or else those that do most harm."""
-        chosen = partial_losses(lattice, lost)
-        costs = woodbury_cost(lattice, column_counts(chosen))
-        if costs.sum() <= _TRIPS / 2 * lattice.columns:
-            return chosen
-        gaps = np.zeros(lattice.columns, bool)
-        for start, stop in runs(np.asarray(lost.all(axis=0))):
-            gaps[start:stop] = stop - start >= lattice.overlap - 1
-        return np.asarray(chosen & (self.cells[:, columns] | dilate(gaps, lattice.overlap)))
+
+def _trips(lattice: Lattice, counts: Array) -> Array:
+    """For each column with so many erasures, the time to factorise them, in trips of one column.
+
+    Each vector is multiplied with those that it overlaps, and so is its row of Cholesky's factor.
+    """
+    unknowns, width = 2.0 * counts, len(lattice.window)
+    coupled = np.convolve(unknowns, np.ones(lattice.overlap))[lattice.overlap // 2 :][: len(counts)]
+    return np.asarray(
+        unknowns * coupled * (2.3 * width + 1.3 * coupled) / (TRIP_FLOPS * lattice.n_fft)
+    )
 
 
 def _box(lattice: Lattice, dimensions: int, columns: int) -> tuple[int, int]:
@@ -77,9 +68,11 @@ def _box(lattice: Lattice, dimensions: int, columns: int) -> tuple[int, int]:
     return max(round(dimensions * lattice.n_fft / lattice.hop / columns), 1), columns
 
 
-def _crowded(lattice: Lattice, lost: Mask) -> Mask | None:
-    """The erasures in and near the boxes that are almost wholly lost; None if there is none."""
-    partial = ~lost.all(axis=0)  # a wholly lost column only changes the diagonal
+def _crowded(lattice: Lattice, lost: Mask, partial: Mask) -> Mask | None:
+    """The erasures in and near the boxes that are almost wholly lost; None if there is none.
+
+    Only the `partial` columns count: one that is wholly lost merely changes the diagonal.
+    """
     mask, overlap = lost if partial.all() else lost[:, partial], lattice.overlap
     reach = round(_NEAR * lattice.n_fft / len(lattice.window)), overlap
     near = None
@@ -88,8 +81,8 @@ def _crowded(lattice: Lattice, lost: Mask) -> Mask | None:
         if box[0] > len(mask) or length > mask.shape[1]:
             continue
         for part in batches(mask.shape[1] - length + 1, len(mask), 1 << 19):  # to stay in cache
-            full = _box_sums(mask[:, part.start : part.stop + length - 1], box) >= int(
-                np.ceil(_FULL * box[0] * length)
+            full = _box_sums(mask[:, part.start : part.stop + length - 1], box) >= math.ceil(
+                _FULL * box[0] * length
             )
             if full.any():
                 if near is None:
@@ -124,12 +117,20 @@ def _sliding(combine: Any, values: Array, size: int, axis: int) -> Array:
     return np.moveaxis(np.asarray(total), 0, axis)
 
 
-def _is_ill_conditioned(frame: LatticeFrame, lost: Mask, columns: slice) -> bool:
-    """Whether the fullest box in these columns shows it. Further erasures only make it worse."""
+def _ill_conditioned(frame: LatticeFrame, lost: Mask, columns: slice) -> Mask:
+    """Those of the columns that lie in a deficient box, if the fullest box is ill-conditioned.
+
+    Further erasures only make it worse.
+    """
     lattice, mask = frame._lattice, lost[:, columns]
-    bins, length = _box(lattice, _PROOF, min(4 * lattice.overlap, mask.shape[1]))
+    bins, length = _box(lattice, _TEST_DIMENSIONS, min(4 * lattice.overlap, mask.shape[1]))
     box = min(bins, len(mask)), length
     sums = _box_sums(mask, box).astype(float)
+    kept = 1 - sums.max(axis=0) / (box[0] * length)
+    deficient = np.convolve(kept * lattice.n_fft < _DEFICIENT * lattice.hop, np.ones(length)) > 0
+    if not lattice.is_diagonal:  # there is no table of G, but there may be too few equations
+        inside = (mask.shape[1] - lattice.overlap + 1) * lattice.hop
+        return deficient & bool(lattice.weights @ (~mask).sum(axis=1) < inside)
     # Of equals, take one in the middle, where the table of G needs no correction.
     sums -= np.abs(np.linspace(-0.5, 0.5, sums.shape[1])) * 0.9
     low, first = np.unravel_index(sums.argmax(), sums.shape)
@@ -139,5 +140,5 @@ def _is_ill_conditioned(frame: LatticeFrame, lost: Mask, columns: slice) -> bool
     try:
         scipy.linalg.cholesky((1 - _ILL) * np.eye(atoms.size) - atoms.gram(atoms))
     except np.linalg.LinAlgError:
-        return True
-    return False
+        return deficient
+    return np.zeros_like(deficient)

@@ -1,6 +1,7 @@
-"""The cost model by which "auto" chooses a method for a Gabor frame.
+"""The methods that a Gabor frame offers for a mask, with their costs in trips.
 
-The figures are nanoseconds, fitted to ``python -m benchmarks auto``. Only their ratios matter.
+Their only work is to choose between the paper's k×k system in full and the driver's stages, and to
+name the method. ``python -m benchmarks auto`` shows how well they choose.
 """
 
 from __future__ import annotations
@@ -11,64 +12,42 @@ from functools import partial
 import numpy as np
 
 from erasureframes._core.arrays import Mask, column_counts
-from erasureframes._core.checks import MAX_BYTES
-from erasureframes.frames._atoms import unknowns_per_coefficient
-from erasureframes.frames._base import Candidate
-from erasureframes.gabor._among_lost import sparse_kernel
-from erasureframes.gabor._banded import BandedSolver
+from erasureframes.frames import Candidate, unknowns_per_coefficient
 from erasureframes.gabor._base import LatticeFrame
-from erasureframes.gabor._clusters import Clusters
-from erasureframes.gabor._comb_pieces import may_interpolate
-from erasureframes.gabor._split import split_solver
-from erasureframes.gabor._tiles import TiledSolver
-from erasureframes.gabor._walnut import WalnutOperator, comb_period
+from erasureframes.solvers import Driver, Problem, Settings, band_is_cheap
 
-_END_WINDOWS = 60  # about so much is solved among the samples, where the ends are irregular
-_CLUSTER_TRIPS = 80.0  # typical of a notch or a few patches
-_TRIP = 4.0  # transforms, as counted below, in an analysis and a synthesis
+_PAIR_FLOPS = 5000.0  # that the entries of G for two erasures cost to look up
+_ENTRY_FLOPS = 200.0  # that an entry of the k×k band costs to move and solve with
+_CALL_FLOPS = 5e7  # as long as the Python of a construction takes
+# Trips, as a fixed part and one that grows with the share of erasures: of the sparse stage, and of
+# conjugate gradients with their probe.
+_SPARSE, _ITERATING = (2.0, 60.0), (20.0, 200.0)
 
 
 def candidates(frame: LatticeFrame, lost: Mask) -> list[Candidate]:
-    """The methods for a Gabor frame. One that is too large for memory has an infinite cost."""
-    lattice = frame._lattice
-    walnut = WalnutOperator(lattice, lost, comb_period(lattice, lost))
-    costs = {"banded": 0.5} if walnut.is_diagonal else _costs(frame, lost, walnut)
-    iterative = Candidate("cg", costs.get("cg", math.inf), TiledSolver)
-    banded = costs.get("banded", math.inf)
-    combs = walnut.is_diagonal or (walnut.period < lattice.n_fft and banded < _CLUSTER_TRIPS)
-    if not combs and (clusters := Clusters.of(frame, lost)):
-        cost = min(_CLUSTER_TRIPS, 0.9 * banded)  # the band loses digits in a cluster
-        iterative = Candidate("cg", cost, partial(split_solver, clusters=clusters))
-        if costs.get("matrix", 0) > _CLUSTER_TRIPS / 4:  # it would most likely fail its check
-            del costs["matrix"]
-    return [
-        Candidate("banded", banded, partial(BandedSolver, walnut=walnut)),
-        iterative,
-        Candidate("matrix", costs.get("matrix", math.inf)),
-    ]
-
-
-def _costs(frame: LatticeFrame, lost: Mask, walnut: WalnutOperator) -> dict[str, float]:
-    lattice = frame._lattice
-    transform = 2.0 * lattice.columns * max(lattice.n_fft, len(lattice.window))
-    complex_factor = 1 if lattice.real else 3
-    costs = {}
-    if len(walnut.rows) * walnut.width * 16 < MAX_BYTES // 4:
-        per_entry = (5 + 100 / walnut.width + 0.02 * walnut.width) * complex_factor
-        if may_interpolate(walnut):
-            per_entry *= 0.3 + 6 / walnut.stride
-        costs["banded"] = 3 * transform + walnut.band_entries * per_entry
-    counts = column_counts(lost)
-    share = min(float(counts.sum()) / lost.size, 0.35)  # beyond this, CG gives up in bounded time
-    costs["cg"] = transform * (78 + 200 * share * math.exp(4 * share)) + 1e6
-    if lattice.painless:
-        per, folded = unknowns_per_coefficient(frame), 2 if lattice.circular else 1
-        nearby = folded * np.convolve(counts, np.ones(lattice.overlap))
-        pairs, width = float(counts @ nearby[: len(counts)]), per * nearby.max()
-        factorise = complex_factor * per * counts.sum() * (4 * width + 0.028 * width**2)
-        costs["matrix"] = 6 * transform + 60 * pairs + factorise + 1e6
-    among_lost = transform * (8.5 + 165 * share * math.exp(6.3 * share)) + 4e6
-    if among_lost < min(costs.values()) and sparse_kernel(frame, share):
-        ends = 0 if frame._has_gabor_dual else _END_WINDOWS * lattice.overlap / lattice.columns
-        costs["cg"] = among_lost + ends * costs["cg"]
-    return {name: cost / (_TRIP * transform) for name, cost in costs.items()}
+    problem = Problem(frame, lost, Settings())
+    band, trip = problem._band, frame._trip_flops
+    assert band is not None
+    banded = Candidate(
+        "banded", 0.5 + band.flops / trip, partial(Driver, method="banded", _band=band)
+    )
+    if not band.entries:
+        return [banded, Candidate("cg", math.inf)]
+    regular = band.is_narrow and band_is_cheap(problem)
+    clusters = None if regular else problem._clusters
+    iterative = partial(Driver, _band=band, _clusters=clusters)
+    if clusters:  # the band would lose digits, and the construction most likely fail its check
+        return [Candidate("cg", 0.9 * min(banded.cost, _ITERATING[1]), iterative), banded]
+    counts, overlap = column_counts(lost), frame._lattice.overlap
+    is_sparse = not regular and frame._sparse_gram(lost, to_factorise=False)
+    fixed, growing = _SPARSE if is_sparse else _ITERATING
+    cost = fixed + growing * counts.sum() / lost.size + _CALL_FLOPS * (4 if is_sparse else 1) / trip
+    offers = [banded, Candidate("cg", math.inf) if regular else Candidate("cg", cost, iterative)]
+    if frame._lattice.painless:
+        nearby = (1 + frame._is_circular) * np.convolve(counts, np.ones(overlap))[: len(counts)]
+        unknowns, width = (
+            unknowns_per_coefficient(frame) * n for n in (counts.sum(), nearby.max())
+        )
+        flops = _PAIR_FLOPS * (counts @ nearby) + unknowns * width * (_ENTRY_FLOPS + width)
+        offers.append(Candidate("matrix", 1.5 + (flops + _CALL_FLOPS) / trip))
+    return offers

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from erasureframes import frames
 from erasureframes._core.arrays import Array, Mask, column_counts
 from erasureframes._core.parallel import serial_blas
 from erasureframes.gabor import _transform
@@ -14,7 +15,7 @@ from erasureframes.gabor._lattice import Lattice
 from erasureframes.gabor._windows import cover
 
 
-class Diagonal:
+class Diagonal(frames.Diagonal):
     """The diagonal of S when column n keeps `counts[n]` bins of the full spectrum; by default all.
 
     Far from any loss and from the ends of the signal it is `regular`: the same in every hop.

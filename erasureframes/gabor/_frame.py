@@ -6,12 +6,13 @@ from typing import Literal
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
-from erasureframes.frames._atoms import Atoms
-from erasureframes.frames._base import Candidate, Frame
+from erasureframes.frames import Atoms, Candidate, Clusters, Frame, SparseGram
 from erasureframes.gabor._ambiguity import GaborAtoms, dual_lattice
 from erasureframes.gabor._base import LatticeFrame
+from erasureframes.gabor._clusters import find_clusters
 from erasureframes.gabor._cost import candidates
 from erasureframes.gabor._lattice import Lattice
+from erasureframes.gabor._neighbours import sparse_gram
 from erasureframes.gabor._windows import (
     Window,
     periodic_length,
@@ -119,6 +120,12 @@ class GaborFrame(LatticeFrame):
 
     def solvers(self, lost: Mask) -> list[Candidate]:
         return candidates(self, lost)
+
+    def _sparse_gram(self, lost: Mask, *, to_factorise: bool) -> SparseGram | None:
+        return sparse_gram(self, lost, to_factorise=to_factorise)
+
+    def _clusters(self, lost: Mask) -> Clusters | None:
+        return find_clusters(self, lost)
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
         kind = Atoms if dual_lattice(self, start) is None else GaborAtoms

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
 import scipy.sparse
 from numpy.lib.stride_tricks import as_strided
 
-from erasureframes._core.arrays import Array, Mask, ceil_div
+from erasureframes._core.arrays import Array, Mask, ceil_div, frozen
 from erasureframes.gabor._boundaries import Boundary, samples_at
 
 _KEPT_PHASES = 1 << 17  # a table of up to 2 MiB; a larger one is computed block by block
@@ -236,7 +236,7 @@ class Lattice:
 
         return self._cut(section, to_ours, start), columns
 
-    def endless(self, samples: slice, margin: int) -> tuple[Lattice, slice | Array, slice]:
+    def unbounded(self, samples: slice, margin: int) -> tuple[Lattice, slice | Array, slice]:
         """The columns that cover some samples, and `margin` more on each side, on their own.
 
         Every position under them is a sample of the new lattice, which has no boundary. Also
@@ -255,14 +255,6 @@ class Lattice:
         )
         wraps = first < 0 or last > self.columns
         return lattice, np.arange(first, last) % self.columns if wraps else slice(first, last), core
-
-    def near_cut(self, samples: Array) -> Mask:
-        """Which of a section's samples share a column with a sample that it leaves out."""
-        near, width = np.zeros(len(samples), bool), len(self.window)
-        if len(samples) < self.length:
-            near[:width] |= self.circular or samples[0] > 0
-            near[-width:] |= self.circular or samples[-1] < self.length - 1
-        return near
 
     def extend(self, x: Array, extent: int | None = None) -> Array:
         """Lay signals out over the positions. Flags and counts are not multiplied by `gains`."""
@@ -333,10 +325,9 @@ class Lattice:
         turns = (self.shift + columns * self.drift) % self.n_fft
         return np.asarray(self.roots[bins * turns % self.n_fft])
 
-    @cached_property
+    @property
     def roots(self) -> Array:
-        """``exp(-2πi k / n_fft)`` for each k, exact at the quarter turns."""
-        return np.asarray(scipy.fft.fft(np.arange(self.n_fft) == 1 % self.n_fft))
+        return roots_of_unity(self.n_fft)
 
     @property
     def _cycle(self) -> int:
@@ -357,3 +348,9 @@ class Lattice:
         if cycle is None:
             return self.phases(np.arange(self.bins), columns[:, None])
         return cycle if len(cycle) == 1 else cycle[columns % len(cycle)]
+
+
+@lru_cache(8)
+def roots_of_unity(n_fft: int) -> Array:
+    """``exp(-2πi k / n_fft)`` for each k, exact at the quarter turns."""
+    return frozen(scipy.fft.fft(np.arange(n_fft) == 1 % n_fft))

@@ -7,25 +7,103 @@ dozen others and hardly at all to the rest. The matrix is then a close, cheap ap
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
 import scipy.sparse
 
-from erasureframes._core import krylov
-from erasureframes._core.arrays import Array, Mask, batches, peaks, probes, with_precision
+from erasureframes._core.arrays import Array, Mask, batches, ceil_div, is_single, with_precision
+from erasureframes._core.pieces import Piece, Pieces
+from erasureframes.frames import (
+    MOST_NEIGHBOURS,
+    Couplings,
+    LostSystem,
+    SparseGram,
+)
+from erasureframes.gabor import _transform
+from erasureframes.gabor._ambiguity import ambiguity_table
+from erasureframes.gabor._base import LatticeFrame
 from erasureframes.gabor._lattice import Lattice
 
 #: The typical error that takes two, four or five rounds, and the most neighbours that it is worth.
-_TRADES = ((4e-7, 16), (4e-4, 32), (2e-3, 32))
+_ACCURACIES = ((4e-7, 16), (4e-4, 32), (2e-3, 32))
+_TO_FACTORISE = ((4e-4, 24),)  # with more neighbours, the factors fill in too much
 _WORST_ERROR = 0.04  # in norm; more would leave too little of the least eigenvalue to prove
-_CROWDED = 64  # neighbours, on average, beyond which a matrix is not built
 _ROWS = 1 << 12  # that are assembled together, so that their temporaries stay in cache
-_MAX_STEPS = 100  # enough at the least eigenvalue that is accepted; more means a worse one
-_UNSEEN = 1e-6  # the length of a probe, in units of one entry, that has provably come back
+# Windows by which a piece reaches beyond its own samples: at 20 % of loss, a cut is not felt there.
+# Where G is ill-conditioned it is felt twice as far.
+_MARGIN = 7
+_ERASURES = 1 << 15  # in a piece, whose sparse matrix then stays in cache
+_SHORTEST, _LONGEST = 12, 48  # margins in a piece: shorter wastes work, longer leaves the cache
+_SMALLEST = 1 << 16  # samples; in a shorter piece Python's overhead outweighs the cache
+_MOST_LOST = 0.2  # beyond this share, iterating on the matrix costs more than on the transforms
+_MOST_OVERLAP = 16  # with more, each erasure has too many neighbours
+
+
+def sparse_gram(frame: LatticeFrame, lost: Mask, *, to_factorise: bool) -> SparseGram | None:
+    """Each piece takes the lattice for unbounded. None if a sparse G would gain nothing."""
+    lattice, erased = frame._lattice, int(np.count_nonzero(lost))
+    if (
+        lattice.overlap > _MOST_OVERLAP
+        or not lattice.painless
+        or lattice.wrapped
+        or lattice.spacers
+    ):
+        return None
+    # Without a Gabor dual, as in a stream's window, both ends must be solved again on the samples.
+    fewest = 4 * (not to_factorise) if frame._has_gabor_dual else 14
+    if lattice.columns < fewest * _MARGIN * lattice.overlap:
+        return None
+    table, share = ambiguity_table(lattice, frame._dual_lattice), erased / lost.size
+    if to_factorise:
+        kernel = Kernel.of(lattice, table, share, _TO_FACTORISE)
+    else:
+        kernel = Kernel.of(lattice, table, share, _ACCURACIES) if share <= _MOST_LOST else None
+    if kernel is None:
+        return None
+    columns = _MARGIN * lattice.overlap * (1 + to_factorise)
+    margin, lags = columns * lattice.hop, np.arange(-kernel.reach, kernel.reach + 1)
+    size = _ERASURES * lattice.length // max(erased, 1)
+    size = max(min(size, _LONGEST * margin), _SHORTEST * margin, _SMALLEST)
+    count = max(2 * round(lattice.length / (2 * size)), 2 - to_factorise)
+    return SparseGram(
+        Pieces.between([0, lattice.length], ceil_div(lattice.length, count), margin),
+        partial(_system, frame, lost, kernel),
+        kernel.accuracy,
+        kernel.error,
+        cutting=float(kernel.norms @ (math.pi * lags / (4 * columns)) ** 2) / 2,
+        condition=frame._diagonal.regular.max() / frame._diagonal.regular.min(),
+        ends=0 if frame._has_gabor_dual else margin,
+    )
+
+
+def _system(frame: LatticeFrame, lost: Mask, kernel: Kernel, piece: Piece) -> LostSystem | None:
+    lattice, columns, core = frame._lattice.unbounded(piece.core, piece.margin // frame.hop)
+    dual = replace(lattice, window=frame._dual_lattice.window)
+    grid = _Grid(lattice, kernel, lost[:, columns])
+    if (found := grid.couplings()) is None:
+        return None
+    couplings, order, rank = found
+    real = rank[grid.is_real]
+
+    def measure(h: Array) -> Array:
+        y = _transform.measure(lattice, h, grid.places).take(order, axis=1).astype(complex)
+        y[:, real] = y[:, real].real / math.sqrt(2)
+        return np.asarray(y.view(np.float64))
+
+    def combine(y: Array) -> Array:
+        values = (
+            np.ascontiguousarray(y).view(np.complex64 if is_single(y) else complex).take(rank, 1)
+        )
+        values[:, grid.is_real] = values[:, grid.is_real].real * math.sqrt(2)
+        return _transform.combine(dual, values, grid.places)
+
+    def zero_filled(c: Array) -> Array:
+        return _transform.synthesise_extended(dual, c[:, :, columns], grid.places)
+
+    return LostSystem(couplings, zero_filled, measure, combine, core)
 
 
 @dataclass(frozen=True)
@@ -39,7 +117,9 @@ class Kernel:
     accuracy: float  # its typical size, for erasures that fall at random
 
     @classmethod
-    def of(cls, lattice: Lattice, table: Array, share: float) -> Kernel | None:
+    def of(
+        cls, lattice: Lattice, table: Array, share: float, accuracies: tuple[tuple[float, int], ...]
+    ) -> Kernel | None:
         """From the ambiguity table, for a share of erasures. None if it falls off too slowly."""
         size, reach = lattice.n_fft, len(table) // 2
         offsets = np.arange(-((size - 1) // 2), size // 2 + 1)
@@ -48,7 +128,7 @@ class Kernel:
         power = np.abs(table[:, np.arange(size // 2 + 1)]) ** 2
         power += np.abs(table[:, -np.arange(size // 2 + 1)]) ** 2
         beyond = np.cumsum(power[:, ::-1], axis=1)[:, ::-1]  # from each distance on
-        for accuracy, worth in _TRADES:
+        for accuracy, worth in accuracies:
             widths = np.count_nonzero(share * beyond[:, 1:] > accuracy**2 / len(table), axis=1)
             near = np.abs(offsets) <= widths[:, None]
             error = float(np.abs(scipy.fft.fft(values * ~near)).max(axis=1).sum())
@@ -60,80 +140,6 @@ class Kernel:
     @property
     def reach(self) -> int:
         return len(self.values) // 2
-
-
-class Crowded(Exception):
-    """The erasures lie so close together that their matrix would not be sparse."""
-
-
-class NeighbourSystem:
-    """``I - G`` in single precision, for the erasures in a ``(bins, columns)`` mask.
-
-    An unknown is a coefficient, at `places`, with phase measured from the start of its window.
-    """
-
-    def __init__(self, lattice: Lattice, kernel: Kernel, lost: Mask) -> None:
-        grid = _Grid(lattice, kernel, lost)
-        self.places, self._accuracy = grid.places, kernel.accuracy
-        first, counts = grid.neighbours()
-        lengths = counts.sum(axis=0)
-        if lengths.sum() > _CROWDED * len(lengths):
-            raise Crowded
-        # Runs of equally long rows halve the time of a product: the processor predicts their ends.
-        parts = batches(len(lengths), 1, _ROWS)
-        keys = lengths.clip(max=255).astype(np.uint8)
-        self._order = np.concatenate([p.start + keys[p].argsort(kind="stable") for p in parts])
-        self._rank = np.empty(len(lengths), np.int32)
-        self._rank[self._order] = np.arange(len(lengths))
-        self._mirrored = self._rank[grid.owners[grid.is_mirror]]
-        self._real = self._rank[grid.is_real]
-        columns = self._rank[grid.owners]
-        columns[grid.is_mirror] = len(lengths) + np.arange(len(self._mirrored))
-        starts = np.zeros(len(lengths) + 1, np.int32)
-        np.cumsum(lengths[self._order], out=starts[1:])
-        entries, indices = np.empty(starts[-1], np.complex64), np.empty(starts[-1], np.int32)
-        for part in parts:
-            rows, span = self._order[part], slice(starts[part.start], starts[part.stop])
-            cells, entries[span] = grid.entries(rows, first.T[rows], counts.T[rows])
-            columns.take(cells, out=indices[span], mode="clip")
-        shape = (len(lengths), len(lengths) + len(self._mirrored))
-        self._matrix = scipy.sparse.csr_array((entries, indices, starts), shape)
-
-    def _apply(self, v: Array) -> Array:
-        """The product, for real and imaginary parts in turn, in orthonormal coordinates."""
-        y = v.view(np.complex64)
-        y = np.concatenate([y, y[self._mirrored].conj()])
-        y[self._real] *= math.sqrt(2)
-        image = np.asarray(self._matrix @ y)
-        image[self._real] = image[self._real].real / math.sqrt(2)
-        return image.view(np.float32)
-
-    def _coordinates(self, y: Array) -> Array:
-        y = y[self._order].astype(np.complex64)
-        y[self._real] = y[self._real].real / math.sqrt(2)
-        return np.asarray(y.view(np.float32))
-
-    def solve(self, rows: Array) -> Array:
-        """Solve for each row, about as accurately as the matrix stands for ``I - G``."""
-        scales = peaks(rows.view(np.float64))
-        solved = np.empty_like(rows)
-        for index, scale in enumerate(scales):
-            b = self._coordinates(rows[index] * (1 / scale))
-            y = krylov.solve(self._apply, b, self._accuracy, _MAX_STEPS).view(np.complex64)
-            y[self._real] *= math.sqrt(2)
-            np.multiply(y[self._rank], scale, out=solved[index])
-        return solved
-
-    def exceeds(self, least: float) -> bool:
-        """Whether every eigenvalue is greater than `least`.
-
-        With that subtracted, conjugate gradients never shrink a probe along a direction whose
-        eigenvalue is not positive. So there is none if they shrink the whole probe to nothing.
-        """
-        left = self._coordinates(probes(1, 2 * len(self.places))[0].view(np.complex128))
-        needed = _UNSEEN / math.sqrt(krylov.inner(left, left))
-        run = krylov.conjugate_gradients(lambda v: self._apply(v) - least * v, None, left)
-        return any(error < needed for error in islice(run, _MAX_STEPS))
 
 
 class _Grid:
@@ -162,12 +168,39 @@ class _Grid:
         self._own, self._bins = cells[own], heights[own] - pad
         self.places = (times[own] - kernel.reach) * bins + self._bins
         #: For each lost cell, the unknown that stands in it, and whether it stands conjugated.
-        self.owners = (np.cumsum(own) - 1)[self._before[cells - heights + pad + source[heights]]]
-        self.is_mirror = (wrapped >= bins)[heights]
+        self._owners = (np.cumsum(own) - 1)[self._before[cells - heights + pad + source[heights]]]
+        self._is_mirror = (wrapped >= bins)[heights]
         #: The unknowns at DC and Nyquist.
         self.is_real = (lattice.real & (lattice.weights == 1))[self._bins]
 
-    def neighbours(self) -> tuple[Array, Array]:
+    def couplings(self) -> tuple[Couplings, Array, Array] | None:
+        """Also the place of each unknown, and the unknown of each place. None if not sparse."""
+        first, counts = self._neighbours()
+        lengths = counts.sum(axis=0)
+        if lengths.sum() > MOST_NEIGHBOURS * len(lengths):
+            return None
+        # Runs of equally long rows halve the time of a product: the processor predicts their ends.
+        parts = batches(len(lengths), 1, _ROWS)
+        keys = lengths.clip(max=255).astype(np.uint8)
+        order = np.empty(len(lengths), np.intp)
+        for part in parts:
+            order[part] = part.start + keys[part].argsort(kind="stable")
+        rank = np.empty(len(lengths), np.int32)
+        rank[order] = np.arange(len(lengths))
+        mirrored, columns = rank[self._owners[self._is_mirror]], rank[self._owners]
+        columns[self._is_mirror] = len(lengths) + np.arange(len(mirrored))
+        starts = np.zeros(len(lengths) + 1, np.int32)
+        np.cumsum(lengths[order], out=starts[1:])
+        entries, indices = np.empty(starts[-1], np.complex64), np.empty(starts[-1], np.int32)
+        for part in parts:
+            rows, span = order[part], slice(starts[part.start], starts[part.stop])
+            cells, entries[span] = self._entries(rows, first.T[rows], counts.T[rows])
+            columns.take(cells, out=indices[span], mode="clip")
+        shape = (len(lengths), len(lengths) + len(mirrored))
+        matrix = scipy.sparse.csr_array((entries, indices, starts), shape)
+        return Couplings(matrix, mirrored, rank[self.is_real]), order, rank
+
+    def _neighbours(self) -> tuple[Array, Array]:
         """For each lag and unknown, the first of the lost cells nearby, and their number."""
         reach, widths = self._kernel.reach, self._kernel.widths
         below = np.minimum(widths, (self._lattice.n_fft - 1) // 2)
@@ -181,7 +214,7 @@ class _Grid:
         counts -= first
         return first, counts
 
-    def entries(self, rows: Array, first: Array, counts: Array) -> tuple[Array, Array]:
+    def _entries(self, rows: Array, first: Array, counts: Array) -> tuple[Array, Array]:
         """Which lost cell, and what entry of ``I - G``, for each neighbour of some unknowns."""
         ends = np.cumsum(counts, axis=None)
         run = np.cumsum(np.bincount(ends)[:-1])  # the row and lag that each entry belongs to

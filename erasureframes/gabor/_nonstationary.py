@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.fft
@@ -12,13 +12,12 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array
+from erasureframes._core.arrays import Array, Mask
 from erasureframes._core.parallel import thread_map
 from erasureframes.errors import InputError, NotAFrameError
-from erasureframes.frames._base import Frame
-from erasureframes.frames._parts import PartedFrame
+from erasureframes.frames import Column, Frame, PartedFrame
 from erasureframes.gabor._frame import MAX_N_FFT
-from erasureframes.gabor._windows import SINGULAR, window_values
+from erasureframes.gabor._windows import SINGULAR, modulated, window_values
 
 
 class NonstationaryGaborFrame(PartedFrame):
@@ -152,3 +151,22 @@ class NonstationaryGaborFrame(PartedFrame):
 
     def _precondition(self, x: Array) -> Array:
         return np.asarray(x / np.maximum(self._diagonal, 1e-6 * (self._diagonal.max() or 1)))
+
+    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
+        if not self._is_painless:
+            return None
+        flat, diagonal = self._flat(lost).copy(), np.zeros(self.length)
+        for n_fft, matrix, slots in self._groups:
+            gone = flat[slots].all(axis=1)
+            diagonal += (abs(matrix) ** 2).T @ np.repeat(n_fft * ~gone, n_fft)
+            flat[slots[gone]] = False
+        return diagonal, self._shaped(flat)
+
+    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
+        flat, indices = self._flat(chosen), self._flat(np.arange(self._size).reshape(chosen.shape))
+        for n_fft, matrix, slots in self._groups:
+            for column in np.flatnonzero(flat[slots].any(axis=1)).tolist():
+                taps = matrix[column * n_fft : (column + 1) * n_fft].tocoo()
+                order, bins = taps.col.argsort(), np.flatnonzero(flat[slots[column]])
+                rows = partial(modulated, taps.data[order], taps.row[order], bins, n_fft)
+                yield Column(indices[slots[column, bins]], taps.col[order], rows)

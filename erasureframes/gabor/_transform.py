@@ -14,7 +14,7 @@ import scipy.fft
 
 from erasureframes._core.arrays import Array, Mask, batches, is_single, with_precision
 from erasureframes._core.parallel import thread_map
-from erasureframes.frames._transform import Result
+from erasureframes.frames import Result
 from erasureframes.gabor._lattice import Lattice
 
 #: Gives the ``(batch, columns, bins)`` DFTs of a block's segments, in an array of its own.
@@ -128,13 +128,6 @@ def combine(lattice: Lattice, values: Array, places: Array) -> Array:
         return sparse
 
     return _overlap_add(lattice, spectra, values)
-
-
-def some_columns(c: Array, columns: Array) -> Array:
-    """A section's coefficients: a view, unless it wraps round."""
-    if columns[-1] - columns[0] == len(columns) - 1:
-        return c[:, :, columns[0] : columns[-1] + 1]
-    return c.swapaxes(1, 2)[:, columns].swapaxes(1, 2)
 
 
 def _flat(spectra: Array) -> Array:

@@ -10,22 +10,21 @@ So S splits into D independent band matrices, one for each residue of t mod D.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import splu
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, Mask, batches, ceil_div, dilate, probes
+from erasureframes._core.arrays import Array, Mask, batches, ceil_div, dilate
 from erasureframes._core.linalg import BandedCholesky
 from erasureframes._core.parallel import serial_blas, thread_map
 from erasureframes.gabor._diagonal import Diagonal
 from erasureframes.gabor._lattice import Lattice
+from erasureframes.solvers import Border, Neighbourhood
 
 _GROUP = 1 << 17  # band entries that are assembled and factorised together, in cache
 _SHORT_PERIOD = 32  # up to here one matrix product is the quickest way to assemble a band
-_DECAYED = 1e-15  # a correction that is this small at its rim is lost in rounding
 _TOO_WIDE = 'method="cg" needs no band'
 
 
@@ -217,12 +216,6 @@ class WalnutInverse:
                 self._edges.correct(x, b)
         return x
 
-    def probed(self, b: Array, loudness: Array | float, wanted: slice) -> tuple[Array, float]:
-        """The solution, and how large a probe comes out beside it: a small eigenvalue shows."""
-        coupled = self._operator.coupled
-        x = self(np.concatenate([b, probes(1, len(coupled)) * (loudness * coupled)]))
-        return x[:-1], float(np.abs(x[-1, wanted]).max(initial=0))
-
     @cached_property
     def _diagonal(self) -> Array:
         diagonal = self._operator.diagonal.values
@@ -248,9 +241,10 @@ class WalnutInverse:
         return diagonal
 
     @cached_property
-    def _edges(self) -> _Edges | None:
+    def _edges(self) -> Border | None:
         border = self._repeated & self._operator.coupled
-        return _Edges(self._operator, self._diagonal, border) if border.any() else None
+        near = partial(_near, self._operator, self._diagonal, border)
+        return Border(border, near) if border.any() else None
 
     def _solve_bands(self, extended: Array) -> Array:
         operator = self._operator
@@ -284,45 +278,15 @@ def _pinned(band: Array, diagonal: Array) -> Array:
     return band
 
 
-class _Edges:
-    """Solves for the samples that the boundary repeats.
-
-    With those held at zero the bands solve every other equation. The correction dies away from
-    the border, so it comes from a sparse factorisation of only as much of S as it reaches.
-    """
-
-    def __init__(self, operator: WalnutOperator, diagonal: Array, border: Mask) -> None:
-        lattice = operator.lattice
-        width = len(lattice.window)
-        at_border = lattice.extend(border)
-        reach = 8 * width
-        while True:
-            near = lattice.fold(dilate(at_border, reach)) & (diagonal > 0)
-            rim = ~lattice.fold(dilate(at_border, reach - width))[near]
-            self._samples, self._border = np.flatnonzero(near), border[near]
-            self._matrix = _submatrix(operator, diagonal, near)
-            self._factorise()
-            response = self._factor.solve(probes(1, len(rim))[0] * self._border)
-            if not np.abs(response[rim]).max(initial=0) * diagonal.max() > _DECAYED:
-                return
-            reach *= 3
-
-    def _factorise(self) -> None:
-        try:
-            self._factor = splu(self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from error
-
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_factor": None}  # SuperLU's factors cannot be pickled
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        self._factorise()
-
-    def correct(self, x: Array, b: Array) -> None:
-        residual = b[:, self._samples].T - self._matrix @ x[:, self._samples].T
-        x[:, self._samples] += self._factor.solve(residual * self._border[:, None]).T
+def _near(operator: WalnutOperator, diagonal: Array, border: Mask, supports: int) -> Neighbourhood:
+    """The samples within so many windows of those that the boundary repeats."""
+    lattice, width = operator.lattice, len(operator.lattice.window)
+    near, inner = (
+        lattice.fold(dilate(lattice.extend(border), count * width))
+        for count in (supports, supports - 1)
+    )
+    near &= diagonal > 0
+    return np.flatnonzero(near), ~inner[near], _submatrix(operator, diagonal, near)
 
 
 def _submatrix(operator: WalnutOperator, diagonal: Array, near: Mask) -> scipy.sparse.csc_array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, ceil_div, frozen, with_precision
 from erasureframes.errors import InputError, NotAFrameError
-from erasureframes.gabor._lattice import Lattice
+from erasureframes.gabor._lattice import Lattice, roots_of_unity
 
 Window: TypeAlias = "str | tuple[str | float, ...] | ArrayLike"
 SINGULAR = 1e-15  # a frame operator's lower bound, relative to its upper
@@ -81,3 +81,8 @@ def centred(lattice: Lattice) -> Array:
 def cover(window: Array, hop: int) -> Array:
     """The sum of the squared window over all its shifts, for one hop."""
     return np.bincount(np.arange(len(window)) % hop, np.abs(window) ** 2, hop)
+
+
+def modulated(taps: Array, lags: Array, bins: Array, n_fft: int) -> Array:
+    """A row ``taps · exp(-2πi m · lags / n_fft)`` for each bin m."""
+    return np.asarray(roots_of_unity(n_fft)[np.outer(bins, lags) % n_fft] * taps)

@@ -8,8 +8,7 @@ import numpy as np
 
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError
-from erasureframes.frames import Frame, basis
-from erasureframes.frames._bases import FourierFrame
+from erasureframes.frames import FourierFrame, Frame, basis
 from erasureframes.ltfat._arguments import scalar
 from erasureframes.ltfat._system import Parseval
 

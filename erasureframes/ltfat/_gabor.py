@@ -14,10 +14,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
-from erasureframes.gabor import GaborFrame
-from erasureframes.gabor._frame import MAX_N_FFT
-from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._windows import cover, require_cover, window_values
+from erasureframes.gabor import MAX_N_FFT, GaborFrame, Lattice, cover, require_cover, window_values
 from erasureframes.ltfat._arguments import whole
 from erasureframes.ltfat._system import Columns, System
 from erasureframes.ltfat._windows import Window

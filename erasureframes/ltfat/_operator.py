@@ -115,7 +115,8 @@ class Polyphase(FrameOperator):
 
 def _phases(x: Array, period: int) -> Array:
     """The spectra of each row's polyphase components, as ``(frequencies, period, rows)``."""
-    return np.asarray(scipy.fft.fft(np.moveaxis(x.reshape(len(x), -1, period), 0, -1), axis=0))
+    components = x.reshape(len(x), x.shape[1] // period, period)
+    return np.asarray(scipy.fft.fft(np.moveaxis(components, 0, -1), axis=0))
 
 
 class Unstructured(FrameOperator):

@@ -11,10 +11,9 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes._core.caching import Cached
-from erasureframes.duals import ReducedDual, reduced_dual
-from erasureframes.duals._choice import Method
+from erasureframes.duals import Method, ReducedDual, reduced_dual
 from erasureframes.errors import InputError
-from erasureframes.frames._erasures import Erased, Erasures, as_values
+from erasureframes.frames import Erased, Erasures, as_values
 from erasureframes.ltfat._frame import LtfatFrame, checked
 from erasureframes.ltfat._layout import framelengthcoef
 

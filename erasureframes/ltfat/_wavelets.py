@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from erasureframes._core.arrays import Array
-from erasureframes.adapters._pywt import MAX_LEVEL, pywavelets
+from erasureframes.adapters import MAX_LEVEL, pywavelets
 from erasureframes.errors import InputError
-from erasureframes.filterbank._undecimated import UndecimatedFrame
-from erasureframes.frames import Frame
-from erasureframes.frames._bases import ParsevalFrame
+from erasureframes.filterbank import UndecimatedFrame
+from erasureframes.frames import Frame, ParsevalFrame
 from erasureframes.ltfat._arguments import is_named, whole
 from erasureframes.ltfat._system import Bands, Parseval
 

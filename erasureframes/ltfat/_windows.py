@@ -19,7 +19,7 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError
-from erasureframes.gabor._frame import MAX_N_FFT
+from erasureframes.gabor import MAX_N_FFT
 from erasureframes.ltfat._arguments import is_named, vector, whole
 from erasureframes.ltfat._zak import canonical_window
 

@@ -10,7 +10,7 @@ import numpy as np
 from erasureframes._core.arrays import Array
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
-from erasureframes.gabor._frame import MAX_N_FFT
+from erasureframes.gabor import MAX_N_FFT
 from erasureframes.ltfat._arguments import whole
 from erasureframes.ltfat._gabor import Windowed, periodic_gabor
 from erasureframes.ltfat._system import Columns

@@ -19,7 +19,7 @@ import scipy.fft
 
 from erasureframes._core.arrays import EPS, Array
 from erasureframes.errors import NotAFrameError
-from erasureframes.gabor._windows import SINGULAR, cover, require_cover
+from erasureframes.gabor import SINGULAR, cover, require_cover
 
 
 def on_circle(window: Array, L: int) -> Array:

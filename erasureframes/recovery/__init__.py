@@ -1,7 +1,11 @@
 """recover(): the signal, the verdict on it, and what is done about noise, gaps and errors."""
 
+from erasureframes.recovery._blocks import BlockRecovery as BlockRecovery
 from erasureframes.recovery._errors import find_errors
+from erasureframes.recovery._recover import Fallback as Fallback
 from erasureframes.recovery._recover import recover
+from erasureframes.recovery._request import Outcome as Outcome
+from erasureframes.recovery._request import Request as Request
 from erasureframes.recovery._result import Recovery
 
 __all__ = ["Recovery", "find_errors", "recover"]

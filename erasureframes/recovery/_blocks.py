@@ -16,21 +16,13 @@ from erasureframes._core.arrays import EPS, Array, Mask
 from erasureframes.recovery._fit import Fit
 from erasureframes.recovery._request import Outcome
 from erasureframes.recovery._subspace import likeliest_in_subspace
+from erasureframes.solvers import SINGULAR, UNIFORM, allowed_error, quantiser_errors, unseen_samples
 
-# A singular value, relative to the largest, that amplifies rounding to a hundredth of the promise.
-_SINGULAR = 1e8 * EPS
 _NULL = 1e3 * EPS  # a singular value of H_E that is only rounding
 _ROUNDING = 1e-9  # the misfit that is put down to rounding, relative to the largest coefficient
 _TINY = 1e-290  # under this, coefficients lose digits to underflow
 
-# The promise with noise: an error is within this share of the signal's peak, or so many times the
-# largest error with nothing lost.
-_SHARE, _GAIN = 0.1, 30
-# In standard deviations: what an error passes in under one of 25 million samples, and what the
-# largest error of a signal is taken to reach.
-_TAIL, _REACHED = 5.5, 2.0
-_UNIFORM = np.sqrt(3)  # a quantiser's largest error, over its RMS
-
+_GAIN = 30  # times the noise of a sample: up to this, a model of the audio has nothing to add
 _IMPROVABLE = 1e-3  # of the peak; a model of the audio beats noise that is amplified further
 _WEAK = 0.05  # under this relative singular value, a model of the audio knows better than the data
 
@@ -96,7 +88,7 @@ class BlockRecovery:
         if cancelled.size:
             syndromes -= cancelled @ (cancelled.T @ syndromes)
         misfits = np.einsum("ijk,ijk->ik", syndromes, syndromes)
-        limits = _UNIFORM * np.linalg.norm(noise / unit, axis=1) + self._rounding
+        limits = UNIFORM * np.linalg.norm(noise / unit, axis=1) + self._rounding
         return Fit(
             float(np.hypot.reduce(np.sqrt(misfits.sum(axis=1)) * unit[:, 0])),
             float(np.hypot.reduce(np.sqrt(np.einsum("ijk,ijk->i", c, c)) * unit[:, 0])),
@@ -105,10 +97,10 @@ class BlockRecovery:
 
     def _reduced_dual(self, lost: Mask, u: Array, values: Array, vt: Array) -> Array | None:
         """From the SVD of H_E."""
-        if np.count_nonzero(lost) > len(self._checks) or values[-1] < _SINGULAR:
+        if np.count_nonzero(lost) > len(self._checks) or values[-1] < SINGULAR:
             return None
         dual = (self._dual - self._dual[:, lost] @ (vt.T / values) @ (u.T @ self._checks)) * ~lost
-        return dual if np.abs(dual).max() * self._top * _SINGULAR < 1 else None
+        return dual if np.abs(dual).max() * self._top * SINGULAR < 1 else None
 
     def _errors(self, dual: Array, signals: Array, noise: Array, lost: Mask) -> _Errors:
         """Set the errors of the `signals` that this dual gave against the promise."""
@@ -116,15 +108,12 @@ class BlockRecovery:
         if not worst.any():
             none = np.zeros((len(noise), len(dual)))
             return _Errors(none, none, none > 0)
-        powers = np.square(noise / np.where(worst > 0, worst, 1))
-        deviation = worst * np.sqrt(powers @ np.square(dual.T))
-        largest = np.minimum(_TAIL * deviation, _UNIFORM * noise @ np.abs(dual.T))
+        deviation, largest = quantiser_errors(dual, noise)
         # Amplified noise must not pass for signal, so this is the least that the peak can be.
         peak = (np.abs(signals).max(axis=1) - largest).max(axis=1, keepdims=True, initial=0)
-        allowed = _SHARE * peak
-        if not self._samples:  # samples that are sent as they are may have no error at all
-            lossless = worst * np.sqrt((powers @ np.square(self._dual.T)).max(axis=1))[:, None]
-            allowed = np.maximum(allowed, _GAIN * _REACHED * lossless)
+        # Samples that are sent as they are may have no error at all with nothing lost.
+        lossless = quantiser_errors(self._dual, noise)[0].max(axis=1, keepdims=True)
+        allowed = allowed_error(peak, 0.0 if self._samples else lossless)
         largest[:, np.flatnonzero(~lost[: self._samples])] = 0  # no worse than with nothing lost
         improvable = deviation > np.maximum(_IMPROVABLE * peak, _GAIN * worst / self._top)
         return _Errors(largest, np.broadcast_to(allowed, largest.shape), improvable)
@@ -133,15 +122,14 @@ class BlockRecovery:
         self, c: Array, lost: Mask, noise: Array, conceal: bool, past: Array
     ) -> tuple[Array, Mask]:
         """Each singular vector is known, known roughly, or not at all."""
-        size, kept = self._matrix.shape[1], self._matrix * ~lost[:, None]
-        u, values, vt = np.linalg.svd(kept, full_matrices=False)
-        seen = values > _SINGULAR * self._top
+        u, values, vt = np.linalg.svd(self._matrix * ~lost[:, None], full_matrices=False)
+        seen = values > SINGULAR * self._top
         inverse = np.where(seen, 1 / np.where(seen, values, 1), 0)
         dual = (vt.T * inverse) @ u.T * ~lost
         arrived = np.flatnonzero(~lost[: self._samples])
         dual[arrived] = self._dual[arrived]
         signals = c.swapaxes(1, 2) @ dual.T
-        unseen = np.linalg.norm(vt[~seen], axis=0) > 1e-7 / np.sqrt(size)
+        unseen = unseen_samples(vt[~seen])
         unseen[arrived] = False
         errors = self._errors(dual, signals * ~unseen, noise, lost)
         flags, improvable = unseen | errors.flags, errors.improvable.any(axis=0) & conceal

@@ -9,17 +9,16 @@ its order grows, and both quicker and better here than one of a finite order.
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, peaks, with_precision
 from erasureframes._core.krylov import Operator, conjugate_gradients, inner
 from erasureframes._core.pieces import Pieces
-from erasureframes.gabor import GaborFrame, _transform
+from erasureframes.frames import SAFE_RIDGE
+from erasureframes.gabor import GaborFrame, analyse, multiply
 from erasureframes.recovery._gaps import context, fill_gaps
-from erasureframes.solvers._base import SAFE_RIDGE, Settings, Solver
-from erasureframes.solvers._choice import cheapest_solver
+from erasureframes.solvers import Settings, Solver, cheapest_solver
 
 _BLIND = 1e-4  # a sample that is seen more weakly than this, relative to the best, is in a gap
 _WINDOW = 2048  # samples in the prior's spectra: enough to part the partials of a low note
@@ -104,13 +103,17 @@ def _likeliest(solver: Solver, b: Array, top: float, covariance: Operator) -> Ar
     Conjugate gradients head for it when the covariance is their preconditioner, and find the
     strong partials first. Single precision is plenty for a guess.
     """
-    single = solver.frame._support < solver.frame.length and 1e-12 < top < 1e12
+    single = solver.frame._has_single and 1e-12 < top < 1e12
     residual = with_precision(b / top, single=single)
     guess = np.zeros_like(residual)
-    run = conjugate_gradients(lambda v: solver.operator(v) / top, guess, residual, covariance)
-    for error in islice(run, _STEPS):
-        if error < 1e-4:
-            break
+    conjugate_gradients(
+        lambda v: solver.operator(v) / top,
+        guess,
+        residual,
+        accuracy=1e-4,
+        steps=_STEPS,
+        precondition=covariance,
+    )
     return with_precision(guess, single=False)
 
 
@@ -118,7 +121,7 @@ def _prior(x: Array, power: float = 1) -> Operator:
     """The covariance of a signal with the short-time spectrum of x, softened, to a power."""
     size = min(_WINDOW, 4 * max(len(x) // 8, 1))
     lattice = GaborFrame(len(x), "hann", size // 4, size, real=not np.iscomplexobj(x))._lattice
-    spectra = np.abs(_transform.analyse(lattice, x[None])[0].T)
+    spectra = np.abs(analyse(lattice, x[None])[0].T)
     gains = ((spectra / peaks(spectra.ravel()) + 1e-3) ** (1.5 * power) / size).astype(np.complex64)
     smooth = replace(lattice, window=np.sqrt(lattice.window))
-    return lambda v: _transform.multiply(smooth, v, gains)
+    return lambda v: multiply(smooth, v, gains)

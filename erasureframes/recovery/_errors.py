@@ -12,10 +12,7 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask, dilate, is_single, peaks, runs, with_precision
-from erasureframes.frames import Frame
-from erasureframes.frames._atoms import unknowns_per_coefficient
-from erasureframes.frames._base import require_frame
-from erasureframes.frames._erasures import Erased, Erasures
+from erasureframes.frames import Erased, Erasures, Frame, require_frame, unknowns_per_coefficient
 from erasureframes.recovery._fit import (
     OUTLIER,
     exposure,
@@ -25,7 +22,7 @@ from erasureframes.recovery._fit import (
 )
 from erasureframes.recovery._losses import read_losses, read_noise
 from erasureframes.recovery._request import SINGLE_ROUNDING, Request
-from erasureframes.solvers._base import Tolerance
+from erasureframes.solvers import Tolerance
 
 _ROUNDS = 8  # each spans five orders of magnitude among the errors
 _STEPS = 90

@@ -16,7 +16,7 @@ from erasureframes._core.arrays import EPS, Array, Mask, ceil_div, peaks, probes
 from erasureframes._core.krylov import inner
 from erasureframes._core.parallel import serial_blas
 from erasureframes.frames import Frame
-from erasureframes.solvers._base import Solver, Tolerance
+from erasureframes.solvers import Solver, Tolerance
 
 # Relative to the largest coefficient: a thousand times what the solvers leave, and a thirtieth of
 # what a window that was rounded to single precision does.

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
-from erasureframes.frames import Frame
-from erasureframes.frames._erasures import Erased, Erasures, as_mask, as_values
+from erasureframes.frames import Erased, Erasures, Frame, as_mask, as_values
 
 #: Some rows of the flattened batch, and the erasures that they share.
 Group = tuple[slice | Array, Erasures]

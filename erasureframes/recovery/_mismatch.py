@@ -8,8 +8,7 @@ import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, energy, peaks, with_precision
 from erasureframes.errors import MismatchWarning
-from erasureframes.frames import Frame
-from erasureframes.frames._atoms import unknowns_per_coefficient
+from erasureframes.frames import Frame, unknowns_per_coefficient
 from erasureframes.recovery._fit import OUTLIER, checked_misfit, exposure, unexcused
 
 _FROM_STFT = "from_stft(function, length) gives the frame of the function that made them"

@@ -18,7 +18,7 @@ from erasureframes._core.arrays import Array, Mask, energy, peaks
 from erasureframes.errors import NotAFrameError
 from erasureframes.frames import Frame
 from erasureframes.recovery._fit import white_coefficients
-from erasureframes.solvers._base import Solver
+from erasureframes.solvers import Solver
 
 _LEAST_SIGNAL = 0.05  # the share of the noise's power that the signal is always taken to have
 _STEPS = 200

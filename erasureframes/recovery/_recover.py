@@ -12,16 +12,14 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, is_single, with_precision
-from erasureframes.duals._choice import Method, checked_request
+from erasureframes.duals import Method, checked_request
 from erasureframes.errors import InputError, RecoveryWarning
-from erasureframes.frames import Frame
-from erasureframes.frames._base import require_received
-from erasureframes.frames._erasures import Erased
+from erasureframes.frames import Erased, Frame, require_received
 from erasureframes.recovery._fit import Fit
 from erasureframes.recovery._losses import Group, read_losses, read_noise
 from erasureframes.recovery._mismatch import mismatch_warning
 from erasureframes.recovery._request import SINGLE_ROUNDING, Outcome, Request
-from erasureframes.recovery._result import Recovery
+from erasureframes.recovery._result import Recovery, Stage
 
 Fallback: TypeAlias = Literal["min-norm", "conceal", "raise"]
 
@@ -166,9 +164,10 @@ def _recover(
     fit = sum((part.fit for part in parts if part.fit), Fit(0.0, 0.0, True))
     methods = "+".join(dict.fromkeys(part.method for part in parts))
     residual = fit.residual if request.check else None
-    return Recovery(
-        signal, flags.reshape(signal.shape), methods, residual, fit.consistent, estimate
-    )
+    most = max((part.stages for part in parts), key=len, default={})
+    stages = tuple(Stage(*each) for each in most.items())
+    flags = flags.reshape(signal.shape)
+    return Recovery(signal, flags, methods, residual, fit.consistent, estimate, stages)
 
 
 def _gathered(

@@ -9,9 +9,8 @@ import numpy as np
 
 from erasureframes._core import parallel
 from erasureframes._core.arrays import Array, Mask, with_precision
-from erasureframes.duals._choice import Plan
-from erasureframes.frames import Frame
-from erasureframes.frames._erasures import Erasures
+from erasureframes.duals import Plan
+from erasureframes.frames import Erasures, Frame
 from erasureframes.recovery._conceal import conceal
 from erasureframes.recovery._fit import (
     Fit,
@@ -20,8 +19,8 @@ from erasureframes.recovery._fit import (
     white_coefficients,
 )
 from erasureframes.recovery._noise import Noise
-from erasureframes.recovery._verdict import Solution, solve
-from erasureframes.solvers._base import Excerpt, Settings, Tolerance, mrc_error
+from erasureframes.recovery._solve import Solution, solve
+from erasureframes.solvers import Excerpt, Settings, Tolerance, mrc_error
 
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps) / 4  # RMS, relative
 
@@ -34,6 +33,7 @@ class Outcome:
     undetermined: Mask
     method: str
     fit: Fit | None = None
+    stages: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Request:
         if noise or (self.fallback == "conceal" and damaged):
             with parallel.serial_blas:
                 parallel.thread_map(improve, range(len(c)))
-        return Outcome(signals, flags, solution.method, fit)
+        return Outcome(signals, flags, solution.method, fit, solution.stages)
 
     def estimate_noise(self, frame: Frame, c: Array, erasures: Erasures) -> Array:
         """The RMS of white noise that would leave each row's residual."""

@@ -10,6 +10,14 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, runs
 
 
+@dataclass(frozen=True)
+class Stage:
+    """A stage that ran, and the number of samples that got their value and verdict from it."""
+
+    name: str
+    samples: int
+
+
 @dataclass(frozen=True, eq=False)
 class Recovery:
     """What `recover` returns.
@@ -29,6 +37,11 @@ class Recovery:
         to be trusted, flagged or not.
     noise : float or None
         With ``noise="auto"``, the RMS error of a coefficient that was found, over all channels.
+    stages : tuple
+        The stages that ran, in order. Each has a `name`, and the number of `samples` that it
+        settled. Those add up to the length. A name is "band", "sparse", "gram", "cg" or "svd", or
+        that of one of the paper's constructions or of your own solver. If the channels lost
+        different coefficients, these are the stages of the channel that needed the most.
     """
 
     signal: Array
@@ -37,6 +50,7 @@ class Recovery:
     residual: float | None = None
     consistent: bool = True
     noise: float | None = None
+    stages: tuple[Stage, ...] = ()
 
     @property
     def exact(self) -> bool:

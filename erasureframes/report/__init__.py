@@ -1,6 +1,8 @@
 """Plots, pages and CSV files from the results of experiments."""
 
 from erasureframes.report._csv import write_csv
+from erasureframes.report._demo import print_demo as print_demo
+from erasureframes.report._demo import write_demo as write_demo
 from erasureframes.report._html import write_report
 from erasureframes.report._plots import (
     plot_error,
@@ -9,6 +11,7 @@ from erasureframes.report._plots import (
     plot_spectrogram,
     plot_sweep,
 )
+from erasureframes.report._tables import printable as printable
 
 __all__ = [
     "plot_error",

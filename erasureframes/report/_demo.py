@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from erasureframes.audio import audio_writer
-from erasureframes.experiments._demo import RATE, Demo
+from erasureframes.experiments import RATE, Demo
 from erasureframes.report import _figures, _tables, _terminal
 
 _MAX_FREQUENCY = 4000  # low enough to tell single coefficients apart

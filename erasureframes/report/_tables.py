@@ -8,9 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erasureframes.experiments import Comparison, PaperTest, Simulation, Sweep, Timing
-from erasureframes.experiments._published import HARDWARE, SIZES
-from erasureframes.experiments._results import window_name
+from erasureframes.experiments import (
+    HARDWARE,
+    SIZES,
+    Comparison,
+    PaperTest,
+    Simulation,
+    Sweep,
+    Timing,
+    window_name,
+)
 
 LISTED_RANGES = 12
 

@@ -14,8 +14,7 @@ from rich.console import Console
 from rich.progress import Progress as Bar
 from rich.text import Text
 
-from erasureframes.experiments import Comparison, Simulation
-from erasureframes.experiments._run import Progress
+from erasureframes.experiments import Comparison, Progress, Simulation
 from erasureframes.report import _tables
 from erasureframes.report._tables import LISTED_RANGES, Table, printable
 

@@ -1,132 +1,232 @@
-"""Conjugate gradients on the reduced frame operator, for any frame and any mask."""
+"""The iterative stages: conjugate gradients on Theorem 2.1(i)'s ``S h = b``, for any frame.
+
+References
+----------
+K. Gröchenig, "Acceleration of the frame algorithm", IEEE Transactions on Signal Processing 41(12),
+1993.
+"""
 
 from __future__ import annotations
 
 from contextlib import nullcontext
-from itertools import chain, islice
+from functools import cached_property
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, peaks, probes
-from erasureframes._core.krylov import chebyshev, conjugate_gradients, inner, largest_eigenvalue
+from erasureframes._core import krylov
+from erasureframes._core.arrays import Array, Mask, dilate, peaks, probes, with_precision
+from erasureframes._core.krylov import Run, conjugate_gradients, inner, largest_eigenvalue
 from erasureframes._core.parallel import serial_blas
-from erasureframes.frames._atoms import unknowns_per_coefficient
-from erasureframes.solvers._base import PROBES, SAFE_RIDGE, STEPS, Solver, Tolerance
+from erasureframes.frames import SAFE_RIDGE, unknowns_per_coefficient
+from erasureframes.solvers._band import band_is_cheap
+from erasureframes.solvers._base import Problem, Stage
+from erasureframes.solvers._tikhonov import iterated_tikhonov
+from erasureframes.solvers._verdict import PROBES, STEPS, Attempt
 
-_MAX_STEPS = 50_000  # enough for a matrix whose condition number is 1e3, as promised
-_PATIENCE = 300  # steps before an ill-conditioned system may be given up; a small one gets more
-_FEW_STEPS = 60  # that give all there is to have, where too few coefficients are left to span
-# The length of a probe, whose entries are of order one. It gets this short with a direction missed
-# only if it was orthogonal to that by chance, to six digits.
-_VANISHED = 1e-6
-_SMALL = 256  # samples, up to which the further steps take under a second
+_ROUNDS = 8  # a round gains six digits, or three at worst; the rest are for samples to be held
+_PATIENCE = 300  # steps in a round, after which an ill-conditioned system is left to another stage
+_SINGLE_PATIENCE = 150  # enough to gain three digits at a condition number of 1e3
+_SINGLE = 3e-7  # the reduction of a residual that single precision can give
+_STALLED = 1e-3  # a round that reduces the residual by less than this is stuck
+_LEFTOVER = 3e-8  # of one probe: a direction over a million samples would leave 1e-3
+_WEAK = 1e-3  # a diagonal entry, relative to the largest, that is held from the start
+_SMALL = 256  # samples, up to which many further steps take under a second
+
+_MOST_STEPS = 50_000  # enough for a matrix whose condition number is 1e3, as promised
 _ILL = 5e-7  # a Rayleigh quotient, relative to S, that proves a condition number above 1e3
 _POLISHED = 1e-3  # after giving up, the eigenvalues above this are still resolved in full
+# The steps that give all there is to have where S is far from full rank. Stopping is the
+# regularisation there: ten times as many gain under a decibel.
+_FEW_STEPS = 60
 
 
-class CGSolver(Solver):
-    """Runs the signals and the probes through the same iteration.
+class ConjugateGradients(Stage):
+    """Preconditioned conjugate gradients, in rounds that each start from the true residual.
 
-    A probe starts as the error itself, with a right-hand side of zero: what is left of it at the
-    end is what the iteration cannot find.
+    A step costs a trip, or half of one in single precision, and the steps grow as the root of the
+    condition number. It is chosen for heavy scattered loss, and for frames with no known structure.
+    A probe goes first. Where it does not come back, the samples are *held* at zero, so that the
+    rest can converge, and the probe shows how far their error reaches.
     """
 
-    method = "cg"
-    _is_hard = False
+    name = "cg"
 
-    def solve(self, c: Array) -> Array:
-        with serial_blas if self.frame._stored_vectors is None else nullcontext():
-            x = None if self._is_hard else self._well_conditioned(c)
-            self._is_hard = x is None
-            return self._regularised(c) if x is None else x
+    def applies(self) -> bool:
+        return not band_is_cheap(self.problem)
 
-    def _well_conditioned(self, c: Array) -> Array | None:
-        """The usual case, at the least cost: no ridge, and one probe, which must vanish whole."""
-        frame, tolerance = self.frame, self.tolerance
-        probe = probes(1, frame.length).astype(frame._signal_dtype)
-        coefs = frame.analyse_rows(probe)
-        top = inner(coefs * frame._weights, coefs) / frame.length or 1.0
-        residual = frame._synthesise_kept(np.concatenate([c, -coefs]), self.lost)
-        units = peaks(residual[:-1]) / top
-        residual[:-1] /= units
-        rows = np.concatenate([np.zeros_like(residual[:-1]), probe])
-        # The directions are conjugate, so this sum is the trace of S⁻¹ on the space they span.
-        inverse_trace = 0.0
+    def _round(self, x: Array, residual: Array, free: Mask, reduction: float) -> tuple[Run, bool]:
+        """Solve ``(S + λ) d = residual`` on the free samples, and add d to x. True if it stuck."""
+        problem, frame, scale = self.problem, self.problem.frame, self.problem._scale
+        single = frame._has_single and 1e-12 < scale < 1e12
+        ridge = problem.tolerance.ridge * scale if problem.tolerance.is_noisy else 0.0
+        weights = free * 1.0
+        if problem._diagonal is not None:
+            weights /= problem._diagonal.values / scale + _WEAK
+        weights, size = with_precision(weights, single=single), peaks(residual * free)
+        is_plain = problem._diagonal is None and free.all()
 
-        def operator(direction: Array) -> Array:
-            nonlocal inverse_trace
-            image = self.operator(direction)
-            inverse_trace += inner(direction, direction) / max(inner(direction, image), 1e-300)
-            return image
+        def precondition(v: Array) -> Array:
+            if problem._diagonal is not None:
+                return np.asarray(weights * v)
+            return frame._precondition(v) if is_plain else free * frame._precondition(free * v)
 
-        run = conjugate_gradients(operator, rows, residual, frame._precondition)
-        for _ in islice(run, _PATIENCE):
-            if not inverse_trace * top < tolerance.condition:
+        residual = with_precision(residual * free / size, single=single)
+        update = np.zeros_like(residual)
+        run = conjugate_gradients(
+            (lambda v: problem.operator(v) + ridge * v) if ridge else problem.operator,
+            update,
+            residual,
+            accuracy=max(reduction, _SINGLE if single else frame._rounding),
+            steps=_SINGLE_PATIENCE if single else _PATIENCE,
+            precondition=precondition,
+        )
+        if np.isfinite(update).all():
+            x += update * size
+        ill = not ridge and run.least * problem.tolerance.condition < scale
+        return run, ill or not (run.stop == "converged" or run.residual < _STALLED)
+
+    @cached_property
+    def _probed(self) -> tuple[Mask, Mask, float, bool] | None:
+        """The free samples, those unsolved, about the least eigenvalue, and if no round stuck."""
+        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
+        held = problem.excerpt.near_cut.copy() if problem.excerpt else np.zeros(frame.length, bool)
+        if problem._diagonal is not None and problem._is_local:
+            held |= dilate(problem._diagonal.below(_WEAK * problem._scale), frame._support // 4)
+        limit, least = max(tolerance.error, _LEFTOVER), problem._scale
+        start = probes(1, frame.length).astype(frame._signal_dtype)
+        probe, rounds, smooth = start.copy(), 0, True
+        for _ in range(_ROUNDS):
+            if (left := np.abs(probe[0] * ~held)).max() <= limit or rounds == self._most_rounds:
+                break
+            residual = -problem.operator(probe) * ~held
+            if held.any() and np.abs(residual).max() <= _WEAK * limit * problem._scale:
+                break
+            run, stuck = self._round(probe, residual, ~held, 0.03 * limit / left.max())
+            rounds, least = rounds + 1, least if stuck else min(least, run.least)
+            if stuck:  # what is left of the probe marks the trouble, and will mark its reach
+                left = np.abs(probe[0] * ~held)
+                held |= dilate(left > 0.1 * left.max(), frame._support // 2)
+                if not problem._is_local or held.mean() > 0.5:
+                    return None
+                probe[:, held], rounds, smooth, limit = start[:, held], 0, False, tolerance.error
+        unsolved = dilate(held | ~(np.abs(probe[0]) <= limit), frame._support // 4)
+        return (
+            None if unsolved.any() and not problem._is_local else (~held, unsolved, least, smooth)
+        )
+
+    @property
+    def _most_rounds(self) -> int:
+        """With noise they are the steps of iterated Tikhonov, and more would amplify it."""
+        return STEPS if self.problem.tolerance.is_noisy else _ROUNDS
+
+    def solve(self, c: Array) -> Attempt | None:
+        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
+        with serial_blas if frame._stored_vectors is None else nullcontext():
+            if self._probed is None:
                 return None
-            if inner(rows[-1], rows[-1]) < max(_VANISHED, tolerance.error) ** 2:
-                break
-        else:
-            return None
-        # No eigenvalue has been missed, so from here on the residual bounds the signals' error.
-        x, residual = rows[:-1], residual[:-1]
-        digits = 1e-3 if frame.length <= _SMALL else 2.0  # in a small frame they are cheap
-        goal = digits * max(Tolerance.error, frame._rounding) / inverse_trace
-        run = conjugate_gradients(self.operator, x, residual, frame._precondition)
-        for _ in chain([None], islice(run, _PATIENCE)):
-            if np.abs(residual).max(initial=0) <= goal:
-                self.undetermined = np.zeros(frame.length, bool)
-                return np.asarray(x * units)
-        return None
-
-    def _regularised(self, c: Array) -> Array:
-        frame, count = self.frame, len(c)
-        start = probes(PROBES, frame.length).astype(frame._signal_dtype)
-        top = max(largest_eigenvalue(self.operator, start[:1], 6), self._least_scale)
-        rows = np.concatenate([np.zeros((count, frame.length), start.dtype), start])
-        x, missed = rows[:count], rows[count:]
-        # In these units the signals, like the probes, are of order one.
-        units = peaks(frame._synthesise_kept(c, self.lost)) / (top or 1.0)
-
-        def residual() -> Array:
-            return np.concatenate([self.residual(c, x * units) / units, -self.operator(missed)])
-
-        for _ in range(STEPS if top else 0):
-            if not self._iterate(rows, residual(), top):
-                if _is_hopeless(missed):
+            free, unsolved, least, smooth = self._probed
+            x: Array = np.zeros((len(c), frame.length), frame._signal_dtype)
+            residual = frame._synthesise_kept(c, problem.lost)
+            units = peaks(residual)
+            # No eigenvalue has been missed, so the residual bounds the error.
+            goal = max(tolerance.settled, frame._rounding) * 30 * least / problem._scale
+            goal = max(goal * (1e-2 if frame.length <= _SMALL else 1), 1e-15)  # digits are cheap
+            for _ in range(self._most_rounds):
+                if (size := np.abs(residual * free / units).max(initial=0)) <= goal:
                     break
-                # CG spreads its error over all samples. This clears it where nothing is wrong.
-                high = 1.2 * largest_eigenvalue(self.operator, start[:1], 60)
-                chebyshev(self.operator, rows, residual(), _POLISHED * high, high, 1e-14)
-                break
-            if self._converged(missed):
-                break
-        if self.undetermined is None:
-            self.undetermined = ~(np.abs(missed).max(axis=0) <= self.tolerance.error)
-        return np.asarray(x * units)
+                self._round(x, residual, free, 0.3 * goal / size)
+                residual = problem.residual(c, x)
+        # With noise, the residual also holds what the ridge gives up in the unsolved samples.
+        off = (np.abs(residual / units) > max(100 * goal, tolerance.error)).any(axis=0)
+        off &= ~unsolved
+        if off.any():
+            unsolved = unsolved | dilate(off, frame._support)
+        # Under strong noise the ridge is so large that a factorisation would find no more.
+        converged = tolerance.weakest > _WEAK and smooth and not off.any()
+        return Attempt.without(x, unsolved, converged=converged)
 
-    def _converged(self, missed: Array) -> bool:
-        return bool(np.abs(missed).max() < 1e-3 * self.tolerance.error)
 
-    def _iterate(self, rows: Array, residual: Array, top: float) -> bool:
-        """One regularised solve for the residual, in place. False if it was given up."""
-        ridge = max(self.tolerance.ridge, SAFE_RIDGE) * top
-        accuracy = max(1e-9, self.frame._rounding)
-        patience = _PATIENCE + (30 * self.frame.length if self.frame.length <= _SMALL else 0)
-        missed = rows[-PROBES:]
-        kept = np.count_nonzero(~self.lost) * unknowns_per_coefficient(self.frame)
-        run = conjugate_gradients(lambda v: self.operator(v) + ridge * v, rows, residual)
-        for step, error in enumerate(islice(run, _MAX_STEPS), start=1):
-            if error < accuracy or self._converged(missed):
-                return True
-            if step == _FEW_STEPS and kept < self.frame.length > _SMALL and _is_hopeless(missed):
-                return False
-            if step >= patience and step % 25 == 0:
-                quotient = inner(missed, self.operator(missed)) / inner(missed, missed)
-                if quotient < _ILL * top or step == _MAX_STEPS:
-                    return False
+class RidgedConjugateGradients(Stage):
+    """``(S + λ) d = b - S h`` by conjugate gradients, in the steps of iterated Tikhonov.
+
+    It is the last resort, for an ill-conditioned S that nothing can factorise, and may cost
+    thousands of trips. It gives up once a probe proves a condition number above the promised 1e3.
+    """
+
+    name = "cg"
+
+    def applies(self) -> bool:
         return True
 
+    def solve(self, c: Array) -> Attempt:
+        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
+        start = probes(PROBES, frame.length).astype(frame._signal_dtype)
+        top = max(largest_eigenvalue(problem.operator, start[:1], 6), problem._least_scale)
+        top = max(top, problem.settings.scale or 0.0)
+        ridge = max(tolerance.ridge, SAFE_RIDGE) * top
+        units = peaks(frame._synthesise_kept(c, problem.lost)) / (top or 1.0)
+        small = frame.length <= _SMALL
+        too_few = np.count_nonzero(~problem.lost) * unknowns_per_coefficient(frame) < frame.length
 
-def _is_hopeless(missed: Array) -> bool:
+        def residual(x: Array) -> Array:
+            return np.asarray(problem.residual(c, x * units) / units)
+
+        def improve(rows: Array, right: Array, number: int) -> bool:
+            x, missed = rows[:-PROBES], rows[-PROBES:]
+
+            def found() -> bool:
+                return bool(np.abs(missed).max() < 1e-3 * tolerance.error)
+
+            def rule(step: int) -> bool:
+                if step == _FEW_STEPS and too_few and not small and _is_all_open(missed):
+                    return True
+                if step >= _PATIENCE + 30 * frame.length * small and step % 25 == 0:
+                    return inner(missed, problem.operator(missed)) < _ILL * top * inner(
+                        missed, missed
+                    )
+                return found()
+
+            run = conjugate_gradients(
+                lambda v: problem.operator(v) + ridge * v,
+                rows,
+                right,
+                accuracy=max(1e-9, frame._rounding),
+                steps=_MOST_STEPS,
+                rule=rule,
+            )
+            if run.stop in ("converged", "breakdown") or found():
+                return number + 1 < STEPS
+            if not _is_all_open(missed):
+                # CG spreads its error over all samples. This clears it where nothing is wrong.
+                high = 1.2 * largest_eigenvalue(problem.operator, start[:1], 60)
+                right = np.concatenate([residual(x), -problem.operator(missed)])
+                krylov.chebyshev(problem.operator, rows, right, _POLISHED * high, high, 1e-14)
+            return False
+
+        with serial_blas if frame._stored_vectors is None else nullcontext():
+            x, missed = iterated_tikhonov(
+                problem.operator, residual, improve, len(c), start, tolerance
+            )
+        return Attempt(x * units, np.abs(missed).max(axis=0), converged=True)
+
+
+def stopped_early(problem: Problem, c: Array, free: Mask) -> Array:
+    """An estimate of the free samples that improves on zero-filling, and zero for the others."""
+    frame, everything = problem.frame, np.zeros_like(problem.lost)
+    diagonal = Problem(frame, everything, problem.settings).strength()
+    x = (
+        free
+        * frame._synthesise_kept(c, problem.lost)
+        / np.maximum(diagonal, _WEAK * problem._scale)
+    )
+    steps = _FEW_STEPS // 4 if problem.tolerance.weakest > _WEAK else _FEW_STEPS
+    with serial_blas:
+        residual = problem.residual(c, x) * free
+        return np.asarray(
+            x + krylov.solve(lambda v: problem.operator(v) * free, residual, 1e-9, steps)
+        )
+
+
+def _is_all_open(missed: Array) -> bool:
     """Whether hardly a sample is near to being found, so that polishing would free none."""
     return bool(np.mean(np.abs(missed).max(axis=0) < 1e-4) < 0.01)

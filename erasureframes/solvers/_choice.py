@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from erasureframes._core.arrays import Mask
 from erasureframes.errors import InputError
-from erasureframes.frames._base import Candidate, Frame
+from erasureframes.frames import Candidate, Frame
 from erasureframes.solvers._base import Settings, Solver
-from erasureframes.solvers._cg import CGSolver
-from erasureframes.solvers._pinv import PinvSolver
+from erasureframes.solvers._driver import Driver
 
-_GENERAL: dict[str, type[Solver]] = {"pinv": PinvSolver, "cg": CGSolver}
+_GENERAL = {name: partial(Driver, method=name) for name in ("pinv", "cg")}
 
 
 def cheapest_solver(frame: Frame, lost: Mask, settings: Settings) -> Solver:

@@ -8,12 +8,9 @@ import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, ceil_div
 from erasureframes._core.parallel import serial_blas
-from erasureframes.channel import Packet
-from erasureframes.channel._quantiser import SILENT, steps
-from erasureframes.channel._schemes import BlockScheme
-from erasureframes.frames._erasures import Erasures
-from erasureframes.recovery._blocks import BlockRecovery
-from erasureframes.recovery._request import Outcome, Request
+from erasureframes.channel import SILENT, BlockScheme, Packet, steps
+from erasureframes.frames import Erasures
+from erasureframes.recovery import BlockRecovery, Outcome, Request
 from erasureframes.stream._decoder import Options
 
 _PAST = 512  # samples that concealment may look back on, which is more than its model's order

@@ -8,9 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from erasureframes._core.arrays import Array, frozen
-from erasureframes.channel._quantiser import SILENT, quantise, quantise_exactly
-from erasureframes.channel._schemes import BlockScheme, GaborScheme
-from erasureframes.gabor import _transform
+from erasureframes.channel import SILENT, BlockScheme, GaborScheme, quantise, quantise_exactly
+from erasureframes.gabor import analyse
 
 #: Payloads and scales, both with an axis of packets and then one of channels.
 Encoded: TypeAlias = tuple[Array, Array | None]
@@ -32,7 +31,7 @@ class GaborEncoder:
         """The next packets, with zeros for any samples that are missing."""
         layout, scales = self._layout, None
         lattice = replace(self._lattice, length=self.samples.shape[1], columns=count, offset=0)
-        columns = _transform.analyse(lattice, self.samples).swapaxes(1, 2)
+        columns = analyse(lattice, self.samples).swapaxes(1, 2)
         self.samples = self.samples[:, count * lattice.hop :].copy()
         if self._bits is not None:
             columns, new = quantise(columns, self._bits)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask
-from erasureframes.frames._erasures import Erasures
-from erasureframes.gabor import GaborFrame, _transform
-from erasureframes.recovery._request import Outcome, Request
+from erasureframes.frames import Erasures
+from erasureframes.gabor import GaborFrame, analyse
+from erasureframes.recovery import Outcome, Request
 
 # The misfit that acquits: a share of the largest coefficient, and a multiple of the RMS noise.
 _ROUNDING, _NOISE = 1e-10, 5.0
@@ -51,7 +51,7 @@ def _reproduces(frame: GaborFrame, received: Received, result: Outcome, columns:
         skipped = skipped | (np.searchsorted(flagged, starts) < np.searchsorted(flagged, stops))
     signals = result.signals[:, first : stops[-1]]
     part = replace(lattice, length=signals.shape[1], columns=count, offset=first - int(starts[0]))
-    misfit = _transform.analyse(part, signals)
+    misfit = analyse(part, signals)
     limits = _ROUNDING * _largest(misfit)
     if received.levels is not None:
         limits += _NOISE * received.levels[:, 0].max(axis=1)  # a column's bins share one level

@@ -11,13 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, ceil_div, even_slices
-from erasureframes.channel import Packet
-from erasureframes.channel._quantiser import SILENT, noise, steps
-from erasureframes.channel._schemes import GaborScheme
-from erasureframes.frames._erasures import Erasures
-from erasureframes.gabor import GaborFrame, _transform
-from erasureframes.recovery._request import Outcome, Request
-from erasureframes.solvers._base import Excerpt
+from erasureframes.channel import SILENT, GaborScheme, Packet, noise, steps
+from erasureframes.frames import Erasures
+from erasureframes.gabor import GaborFrame, synthesise
+from erasureframes.recovery import Outcome, Request
+from erasureframes.solvers import Excerpt
 from erasureframes.stream._decoder import Options
 from erasureframes.stream._gabor_check import Received, is_consistent
 
@@ -116,7 +114,7 @@ class GaborDecoder:
         fallback = self._options.fallback
         if fallback == "zero-fill":
             if frame._lattice.painless:
-                signals = _transform.synthesise(frame._dual_lattice, values)
+                signals = synthesise(frame._dual_lattice, values)
                 return Outcome(signals, np.zeros(frame.length, bool), fallback)
             lost, levels = np.zeros_like(lost), None  # its dual is no Gabor system at the ends
         fallback = "conceal" if fallback == "conceal" else "min-norm"

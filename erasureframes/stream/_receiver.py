@@ -10,10 +10,9 @@ import numpy as np
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask
-from erasureframes.channel import Link, Packet
-from erasureframes.channel._schemes import GaborScheme
+from erasureframes.channel import GaborScheme, Link, Packet
 from erasureframes.errors import InputError, RecoveryWarning, TooLargeError
-from erasureframes.recovery._recover import Fallback
+from erasureframes.recovery import Fallback
 from erasureframes.stream._block_decoder import BlockDecoder
 from erasureframes.stream._decoder import Decoder, Options
 from erasureframes.stream._gabor_decoder import GaborDecoder

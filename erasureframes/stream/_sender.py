@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
-from erasureframes.channel import Link, Packet
-from erasureframes.channel._schemes import GaborScheme
+from erasureframes.channel import GaborScheme, Link, Packet
 from erasureframes.errors import InputError
 from erasureframes.stream._encoders import BlockEncoder, GaborEncoder
 

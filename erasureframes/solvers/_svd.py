@@ -1,4 +1,4 @@
-"""The paper's baseline: the pseudo-inverse of the reduced frame, from its SVD."""
+"""The SVD stage, which is the paper's baseline."""
 
 from __future__ import annotations
 
@@ -11,30 +11,42 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes._core.krylov import Operator
 from erasureframes._core.linalg import gemm
-from erasureframes.frames._atoms import Slots, columns_of, unknowns_per_coefficient
-from erasureframes.solvers._base import STEPS, Solver
+from erasureframes.frames import Slots, columns_of, unknowns_per_coefficient
+from erasureframes.solvers._base import Stage
+from erasureframes.solvers._verdict import STEPS, Attempt
 
 _SAFE_RIDGE = 1e-16  # the SVD does not square the matrix, so it can go lower than the others
 
 
-class PinvSolver(Solver):
-    """``h = pinv(X_Rᴴ) c``. The singular vectors say exactly which samples are undetermined."""
+class Pseudoinverse(Stage):
+    """``h = pinv(X_Rᴴ) c``. The singular vectors say exactly which samples are undetermined.
 
-    method = "pinv"
+    It costs some ``N r²`` flops, and is chosen for small frames and for matrices, where one of the
+    paper's constructions has failed.
+
+    References
+    ----------
+    G. H. Golub and C. F. Van Loan, *Matrix Computations*, 4th edition, section 5.5.
+    """
+
+    name = "svd"
+
+    def applies(self) -> bool:
+        return True
 
     @cached_property
     def _kept(self) -> Array:
-        return np.flatnonzero(~self.lost)
+        return np.flatnonzero(~self.problem.lost)
 
     @cached_property
     def _slots(self) -> Slots:
-        return Slots(self.frame, self._kept)
+        return Slots(self.problem.frame, self._kept)
 
     @cached_property
     def _svd(self) -> tuple[Array, Array, Array]:
         """U, s and Vᴴ of the analysis matrix, with rows of zeros added so that V is square."""
-        frame, dtype = self.frame, self.frame._signal_dtype
-        rows = unknowns_per_coefficient(frame) * int(np.count_nonzero(~self.lost))
+        frame, dtype = self.problem.frame, self.problem.frame._signal_dtype
+        rows = unknowns_per_coefficient(frame) * int(np.count_nonzero(~self.problem.lost))
         shape = (max(rows, frame.length), frame.length)
         checks.fits(
             'method="pinv"', shape, 3 * np.dtype(dtype).itemsize, 'use method="auto" or "cg"'
@@ -57,24 +69,20 @@ class PinvSolver(Solver):
     def _filter(self) -> tuple[Array, Array]:
         """For each singular vector, the share that is missed and the gain that finds the rest."""
         s = self._svd[1]
-        top = max(s[0], np.sqrt(self._least_scale))
+        top = max(s[0], np.sqrt(self.problem._least_scale))
         if top == 0:
             return np.ones_like(s), s
-        relative = (s / top) ** 2 / max(self.tolerance.ridge, _SAFE_RIDGE)
+        relative = (s / top) ** 2 / max(self.problem.tolerance.ridge, _SAFE_RIDGE)
         logarithm = -STEPS * np.log1p(relative)
         return np.exp(logarithm), -np.expm1(logarithm) / np.where(s > 0, s, 1)
 
-    def solve(self, c: Array) -> Array:
+    def solve(self, c: Array) -> Attempt:
         (u, _, vh), (missed, gain) = self._svd, self._filter
-        if self.undetermined is None:
-            weak = missed > 1e-20
-            error = np.sqrt(np.square(np.abs(missed[weak, None] * vh[weak])).sum(axis=0))
-            self.undetermined = error > self.tolerance.error
+        weak = missed > 1e-20
+        leftover = np.sqrt(np.square(np.abs(missed[weak, None] * vh[weak])).sum(axis=0))
         y = gemm(u, self._slots.read(c).T, adjoint=True)
-        return gemm(vh, gain[:, None] * y, adjoint=True).T
+        return Attempt(gemm(vh, gain[:, None] * y, adjoint=True).T, leftover, converged=True)
 
-    def regularised(self, ridge: Array | float, accuracy: float, steps: int) -> Operator:
-        if np.ndim(ridge):
-            return super().regularised(ridge, accuracy, steps)
+    def regularised(self, ridge: float) -> Operator:
         _, s, vh = self._svd
         return lambda b: gemm(vh, gemm(vh, b.T) / (s**2 + ridge)[:, None], adjoint=True).T

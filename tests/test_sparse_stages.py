@@ -1,5 +1,7 @@
 """The sparse stand-in for I - G against the explicit matrix, and the solver built on it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -8,9 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import get_window
 
 import erasureframes as ef
-from erasureframes.gabor._ambiguity import ambiguity_table
-from erasureframes.gabor._among_lost import AmongLost
-from erasureframes.gabor._neighbours import Kernel, NeighbourSystem
+from erasureframes.gabor import _neighbours
+from erasureframes.solvers._sparse import IteratedSparse, exceeds
 
 from .oracles import assert_promise, is_real, noise_like, signal_for
 
@@ -32,18 +33,10 @@ FRAMES = {
 }
 
 
-@pytest.fixture
-def solved(monkeypatch):
-    """For each piece that was tried among the lost coefficients, whether that worked."""
-    outcomes, solve = [], AmongLost.solve
-
-    def recorded(self, *arguments, **options):
-        unsolved = solve(self, *arguments, **options)
-        outcomes.extend(not unsolved[piece.core].any() for piece in self.pieces)
-        return unsolved
-
-    monkeypatch.setattr(AmongLost, "solve", recorded)
-    return outcomes
+def settled(result):
+    """The share of the samples that each stage settled."""
+    assert sum(stage.samples for stage in result.stages) == result.signal.shape[-1]
+    return {stage.name: stage.samples / result.signal.shape[-1] for stage in result.stages}
 
 
 def least_squares(frame, c, lost):
@@ -67,16 +60,19 @@ def test_the_sparse_matrix_has_the_least_eigenvalue_of_the_reduced_frame(name, r
     full, kept = (full.real, kept.real) if frame.real else (full, kept)
     least = scipy.linalg.eigvalsh(kept, full)[0]
 
-    kernel = Kernel.of(lattice, ambiguity_table(lattice, frame._dual_lattice), 0.12)
-    system = NeighbourSystem(lattice, kernel, lost)
+    table = _neighbours.ambiguity_table(lattice, frame._dual_lattice)
+    kernel = _neighbours.Kernel.of(lattice, table, 0.12, _neighbours._ACCURACIES)
+    couplings = _neighbours._Grid(lattice, kernel, lost).couplings()[0]
     assert kernel.error < least / 3
-    assert system.exceeds(least - kernel.error - 1e-3)
-    assert not system.exceeds(least + kernel.error + 1e-3)
+    assert exceeds(couplings, couplings.size, least - kernel.error - 1e-3)
+    assert not exceeds(couplings, couplings.size, least + kernel.error + 1e-3)
+    real = couplings.to_real().toarray()
+    assert scipy.linalg.eigvalsh(real)[0] == pytest.approx(least, abs=kernel.error + 1e-6)
 
 
 @pytest.mark.parametrize("name", FRAMES)
 @pytest.mark.parametrize("share", [0.01, 0.1])
-def test_it_gives_the_least_squares_signal(name, share, rng, solved):
+def test_it_gives_the_least_squares_signal(name, share, rng):
     frame = FRAMES[name]()
     c, lost = noise_like(rng, frame.coef_shape, False), rng.random(frame.coef_shape) < share
     result, expected = (
@@ -84,22 +80,19 @@ def test_it_gives_the_least_squares_signal(name, share, rng, solved):
         least_squares(frame, c, lost),
     )
     assert result.exact
-    assert solved == [True, True]
+    assert settled(result)["sparse"] > 0.9
     assert_allclose(result.signal, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("name", ["real", "periodic"])
-def test_seams_are_mended(name, rng, solved, monkeypatch):
-    frame, begin = FRAMES[name](), AmongLost.__init__
-
-    def without_margins(self, *arguments):
-        begin(self, *arguments)
-        self._margin = 0
-
-    monkeypatch.setattr(AmongLost, "__init__", without_margins)
+def test_seams_are_mended(name, rng, monkeypatch):
+    frame, system = FRAMES[name](), _neighbours._system
+    monkeypatch.setattr(
+        _neighbours, "_system", lambda *given: system(*given[:-1], replace(given[-1], margin=0))
+    )
     x, lost = signal_for(frame, rng), rng.random(frame.coef_shape) < 0.1
     result = ef.recover(frame, frame.analysis(x), lost, method="cg")
-    assert solved == [True, True]
+    assert settled(result)["sparse"] > 0.9
     assert result.exact
     assert ef.snr(x, result.signal) > 220
 
@@ -107,39 +100,39 @@ def test_seams_are_mended(name, rng, solved, monkeypatch):
 @quietly
 @pytest.mark.parametrize("name", FRAMES)
 @pytest.mark.parametrize("where", [0.25, 0.5], ids=["inside a piece", "at a seam"])
-def test_a_hole_is_left_to_a_solver_that_flags(name, where, rng, solved, monkeypatch):
+def test_a_hole_is_left_to_a_solver_that_flags(name, where, rng, monkeypatch):
     monkeypatch.setattr("erasureframes.gabor._clusters._FULL", 2)  # as if it were not noticed
     frame = FRAMES[name]()
     x, lost = signal_for(frame, rng), rng.random(frame.coef_shape) < 0.03
     lost[5:25, int(where * frame.coef_shape[1]) - 20 :][:, :40] = True
     result = ef.recover(frame, frame.analysis(x), lost, method="cg")
-    assert solved == [False, where == 0.25]
-    assert 0 < result.undetermined.mean() < 0.07
+    assert settled(result).get("sparse", 0) > 0.4 or where == 0.5
+    assert result.exact == (name == "short window")  # in which 20 bins are no wide hole
+    assert result.undetermined.mean() < 0.07
     assert_promise(result, x)
 
 
 @pytest.mark.parametrize("scale", [0.0, 1e-200, 1e200])
-def test_channels_may_differ_in_size(scale, rng, solved):
+def test_channels_may_differ_in_size(scale, rng):
     frame = FRAMES["real"]()
     x, lost = signal_for(frame, rng, (2,)), rng.random(frame.coef_shape) < 0.1
     sizes = np.array([[1.0], [scale]])
     result = ef.recover(frame, frame.analysis(x * sizes), lost, method="cg")
-    assert solved == [True, True]
+    assert settled(result)["sparse"] > 0.9
     assert (np.abs(result.signal - x * sizes) <= 1e-10 * sizes).all()
 
 
-def test_single_precision(rng, solved):
+def test_single_precision(rng):
     frame = FRAMES["real"]()
     x, lost = signal_for(frame, rng).astype(np.float32), rng.random(frame.coef_shape) < 0.1
     result = ef.recover(frame, frame.analysis(x), lost, method="cg")
-    assert (solved, result.exact, result.signal.dtype) == ([True, True], True, np.float32)
+    assert (settled(result), result.exact, result.signal.dtype) == ({"sparse": 1}, True, np.float32)
     assert ef.snr(x, result.signal) > 125
 
 
-def test_a_reduced_dual_builds_its_matrices_once(rng, solved, monkeypatch):
+def test_a_reduced_dual_builds_its_matrices_once(rng, monkeypatch):
     frame = FRAMES["real"]()
     x, lost = signal_for(frame, rng), rng.random(frame.coef_shape) < 0.1
     dual = ef.reduced_dual(frame, lost, method="cg")
-    monkeypatch.setattr(NeighbourSystem, "__init__", None)
+    monkeypatch.setattr(IteratedSparse, "_inverse", None)
     assert ef.snr(x, dual.synthesis(frame.analysis(x))) > 220
-    assert solved == [True] * 4

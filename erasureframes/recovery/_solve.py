@@ -1,4 +1,4 @@
-"""Solving for the signals that share one mask, and deciding which samples to trust."""
+"""Solving for the signals that share one mask: by one of the paper's duals, or by a solver."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes._core.krylov import inner
-from erasureframes.duals._base import Construction
-from erasureframes.duals._choice import Plan, breakdown_error, construct
+from erasureframes.duals import Construction, Plan, breakdown_error, construct
 from erasureframes.errors import TooLargeError
-from erasureframes.frames._atoms import Singular
-from erasureframes.solvers._base import Settings, Solver, Tolerance
+from erasureframes.frames import Singular
+from erasureframes.solvers import Settings, Solver, Tolerance
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,7 @@ class Solution:
     undetermined: Mask
     method: str
     solver: Solver
+    stages: dict[str, int]
 
 
 def solve(plan: Plan, c: Array, settings: Settings, require_finite: Callable[[], None]) -> Solution:
@@ -41,11 +41,12 @@ def solve(plan: Plan, c: Array, settings: Settings, require_finite: Callable[[],
                 raise
             continue
         if signals is not None:
-            return Solution(signals, np.zeros(frame.length, bool), construction, solver)
+            flags = np.zeros(frame.length, bool)
+            return Solution(signals, flags, construction, solver, {construction: frame.length})
     signals = solver.solve(c)
     if breakdown and start is not None and method != "auto" and not solver.verdict().any():
         raise breakdown_error(method, breakdown)
-    return Solution(signals, solver.verdict(), solver.method, solver)
+    return Solution(signals, solver.verdict(), solver.method, solver, solver._settled())
 
 
 def _checked(dual: Construction, c: Array, tolerance: Tolerance) -> Array | None:

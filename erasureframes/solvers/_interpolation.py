@@ -1,19 +1,19 @@
-"""The band matrices of all residues, from the factors of a few.
+"""The factors of many band matrices that vary smoothly, from the factors of a few.
 
-The matrix of residue r is made of the window's samples ``g[r + jD]``. If the window is smooth, the
-matrix and its factors are smooth functions of r, which a polynomial through a dozen residues, the
-*nodes*, gives to rounding. Evaluating it costs a tenth as much as factorising.
+In a Gabor frame the matrix of residue r is made of the window's samples ``g[r + jD]``. If the
+window is smooth, the matrix and its factors are smooth functions of r, which a polynomial through a
+dozen residues, the *nodes*, gives to rounding. Evaluating it costs a tenth as much as factorising.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, batches
 from erasureframes._core.linalg import BandedLDL
-from erasureframes.gabor._walnut import WalnutOperator
 
 _MOST_NODES = 20  # a window that needs more is not smooth, and evaluating would cost too much
 _SMOOTH = 1e-14  # how well the nodes must give the matrices themselves
@@ -32,9 +32,9 @@ class Nodes:
     fewest: int
 
     @classmethod
-    def of(cls, walnut: WalnutOperator) -> Nodes | None:
-        """For a short period. None unless half of the residues, or fewer, give every matrix."""
-        count, products = walnut.stride, walnut.products_by_residue.reshape(walnut.stride, -1)
+    def of(cls, products: Array) -> Nodes | None:
+        """From a row for each matrix. None unless half of the rows, or fewer, give all of them."""
+        count = len(products)
         allowed = _SMOOTH * np.abs(products).max()
         residues: list[int] = []
         weights, fewest = [np.zeros((count, 0))], 0
@@ -57,17 +57,18 @@ class InterpolatedFactors:
 
     @classmethod
     def of(
-        cls, walnut: WalnutOperator, nodes: Nodes, rows: slice, probe: Array, wanted: slice
+        cls, band: Callable[[int], Array], nodes: Nodes, probe: Array, wanted: slice
     ) -> InterpolatedFactors | None:
         """Add nodes until one comes out as predicted. None if none does, or a probe grows past 1.
 
         Every residue gets the same probe, so its solution is smooth too unless a matrix between
         the nodes is close to singular. Raises `numpy.linalg.LinAlgError` if one at a node is.
         """
-        bands = np.empty((len(nodes.residues), len(probe), walnut.width), walnut.dtype)
-        solved = np.tile(probe.astype(walnut.dtype), (len(bands), 1))
+        first = band(nodes.residues[0])
+        bands = np.empty((len(nodes.residues), *first.shape), first.dtype)
+        solved = np.tile(probe.astype(first.dtype), (len(bands), 1))
         for count, node in enumerate(nodes.residues):
-            bands[count] = walnut.bands(slice(node, node + 1))[rows]
+            bands[count] = band(node) if count else first
             BandedLDL.of(bands[count]).solve(solved[count : count + 1])
             gain = np.abs(solved[count, wanted]).max(initial=0)
             if not gain < 1:
@@ -75,8 +76,8 @@ class InterpolatedFactors:
             weights = nodes.weights[count][node]
             if (
                 count >= nodes.fewest
-                and _surprise(weights, solved[:, wanted]) <= _PROBE_AGREED * gain
-                and _surprise(weights, bands.reshape(len(bands), -1)) <= _AGREED
+                and _prediction_error(weights, solved[:, wanted]) <= _PROBE_AGREED * gain
+                and _prediction_error(weights, bands.reshape(len(bands), -1)) <= _AGREED
             ):
                 return cls(nodes.weights[count + 1], bands[: count + 1])
         return None
@@ -92,7 +93,7 @@ class InterpolatedFactors:
             factor.solve(b[:, part].reshape(len(b), len(bands) * rows))
 
 
-def _surprise(weights: Array, values: Array) -> float:
+def _prediction_error(weights: Array, values: Array) -> float:
     """How far the row after the first ``len(weights)`` is from what they predict."""
     count = len(weights)
     return float(np.abs(np.append(weights, -1) @ values[: count + 1]).max(initial=0))
