@@ -30,6 +30,6 @@ def test_a_folder_imports_another_through_its_init():
     """`_core` is a flat set of helpers, which has nothing to hide."""
     for path in (ROOT / "erasureframes").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            package, folder, *inside = (getattr(node, "module", None) or "").split(".") + [""]
+            package, folder, *inside = *(getattr(node, "module", None) or "").split("."), ""
             if package == "erasureframes" and folder not in ("_core", path.parent.name):
                 assert not any(inside), f"{path} imports {node.module}"

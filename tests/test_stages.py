@@ -201,3 +201,16 @@ def test_conjugate_gradients_say_why_they_stopped(least, options, stop, steps):
     run = conjugate_gradients(lambda v: diagonal * v, x, np.ones(3), **options)
     assert (run.stop, run.steps) == (stop, steps)
     assert np.allclose(diagonal * x, 1) == (stop == "converged")
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_error_of_held_samples_is_followed_to_its_end(seed, noise):
+    """Chance leaves a few weak spots, and Hamming's window leaks too widely for a sparse G."""
+    rng, frame = np.random.default_rng(seed), ef.GaborFrame(20_000, "hamming", 128, 256)
+    x, lost = signal_for(frame, rng), rng.random(frame.coef_shape) < 0.34
+    c = frame.analysis(x) + noise * noise_like(rng, lost.shape, real=False)
+    result = ef.recover(frame, c, lost, noise=noise * np.sqrt(2))
+    assert result.consistent
+    assert result.undetermined.mean() < 0.1
+    assert np.abs(result.signal - x)[~result.undetermined].max() < max(1e-7, 300 * noise)

@@ -23,7 +23,7 @@ from erasureframes.solvers._base import Problem, Stage
 from erasureframes.solvers._tikhonov import iterated_tikhonov
 from erasureframes.solvers._verdict import PROBES, STEPS, Attempt
 
-_ROUNDS = 8  # a round gains six digits, or three at worst; the rest are for samples to be held
+_ROUNDS = 8  # a round gains six digits, or three at worst
 _PATIENCE = 300  # steps in a round, after which an ill-conditioned system is left to another stage
 _SINGLE_PATIENCE = 150  # enough to gain three digits at a condition number of 1e3
 _SINGLE = 3e-7  # the reduction of a residual that single precision can give
@@ -95,20 +95,26 @@ class ConjugateGradients(Stage):
         limit, least = max(tolerance.error, _LEFTOVER), problem._scale
         start = probes(1, frame.length).astype(frame._signal_dtype)
         probe, rounds, smooth = start.copy(), 0, True
-        for _ in range(_ROUNDS):
-            if (left := np.abs(probe[0] * ~held)).max() <= limit or rounds == self._most_rounds:
+        for _ in range(2 * _ROUNDS):
+            left = np.abs(probe[0] * ~held).max()
+            if rounds == self._most_rounds or (left <= limit and not held.any()):
                 break
+            # Beside held samples the probe does not vanish, and its residual must.
             residual = -problem.operator(probe) * ~held
-            if held.any() and np.abs(residual).max() <= _WEAK * limit * problem._scale:
+            size = np.abs(residual).max() / problem._scale
+            if held.any() and size <= _WEAK * limit:
                 break
-            run, stuck = self._round(probe, residual, ~held, 0.03 * limit / left.max())
+            goal = 0.3 * _WEAK * limit / size if held.any() else 0.03 * limit / left
+            run, stuck = self._round(probe, residual, ~held, goal)
             rounds, least = rounds + 1, least if stuck else min(least, run.least)
             if stuck:  # what is left of the probe marks the trouble, and will mark its reach
-                left = np.abs(probe[0] * ~held)
-                held |= dilate(left > 0.1 * left.max(), frame._support // 2)
+                trouble = np.abs(probe[0] * ~held)
+                held |= dilate(trouble > 0.1 * trouble.max(), frame._support // 2)
                 if not problem._is_local or held.mean() > 0.5:
                     return None
                 probe[:, held], rounds, smooth, limit = start[:, held], 0, False, tolerance.error
+        else:
+            return None
         unsolved = dilate(held | ~(np.abs(probe[0]) <= limit), frame._support // 4)
         return (
             None if unsolved.any() and not problem._is_local else (~held, unsolved, least, smooth)
@@ -129,7 +135,9 @@ class ConjugateGradients(Stage):
             residual = frame._synthesise_kept(c, problem.lost)
             units = peaks(residual)
             # No eigenvalue has been missed, so the residual bounds the error.
-            goal = max(tolerance.settled, frame._rounding) * 30 * least / problem._scale
+            # The smaller the least Rayleigh quotient, the further under it the eigenvalues go.
+            weakest = least / problem._scale * min(2 * np.sqrt(least / problem._scale), 1)
+            goal = 30 * max(tolerance.settled, frame._rounding) * weakest
             goal = max(goal * (1e-2 if frame.length <= _SMALL else 1), 1e-15)  # digits are cheap
             for _ in range(self._most_rounds):
                 if (size := np.abs(residual * free / units).max(initial=0)) <= goal:

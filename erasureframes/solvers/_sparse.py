@@ -74,6 +74,7 @@ class SparseStage(Stage):
         assert gram is not None
         x: Array = np.zeros((len(c), frame.length), frame._signal_dtype)
         unsolved: Mask = np.zeros(frame.length, bool)
+        has_zeros = not (frame._is_circular or problem.tolerance.is_noisy)
         ends, apart = [gram.ends] * 2, 100 * problem.tolerance.settled
 
         def solve(piece: Piece) -> tuple[Array, Array] | None:
@@ -87,10 +88,10 @@ class SparseStage(Stage):
             left = self._refine(*prepared, h) if system.couplings.size else 0.0
             left = np.broadcast_to(left, h.shape[1])[system.core] if np.any(left) else np.zeros(1)
             unsolved[piece.core] = problem.tolerance.flags(left)
-            # Beyond the ends h must be zero. If noise makes it not, it is not the least squares.
+            # Least squares have zeros beyond the ends. Declared noise gets its own last solve.
             for end, outside in enumerate((h[:, : system.core.start], h[:, system.core.stop :])):
                 at_end = (piece.core.start == 0, piece.core.stop == frame.length)[end]
-                if at_end and not frame._is_circular and np.abs(outside).max(initial=0) > apart:
+                if at_end and has_zeros and np.abs(outside).max(initial=0) > apart:
                     ends[end] = piece.margin
             np.multiply(h[:, system.core], scale, out=x[:, piece.core])
             return h[:, system.core.stop :][:, : frame._support // 2] * scale, scale
