@@ -33,6 +33,7 @@ _RELAXATION = 4 / 3
 _UNCHECKED = 1e-5
 # If suspects push that share under this, they could hide an error that the signal would show.
 _BARELY_CHECKED = 3e-3
+_NEAR_DAMAGE, _NEAR_RANGE = 1e-3, 1e-2  # an exposure, and the range of errors in a round beyond it
 _WHITE_ROWS = 5  # with fewer, one coefficient in a long signal would seem barely checked by chance
 _NEARLY = 1e-4  # of the largest coefficient: what a regularised solution may miss a good one by
 
@@ -129,9 +130,9 @@ class _Search:
     def run(self) -> Mask:
         suspects, at_first = np.zeros_like(self._lost), None
         for remaining in reversed(range(_ROUNDS + 1)):
-            x, misfit, checked, exposed = self._least_squares(suspects | self._skipped)
+            x, misfit, checked, seen = self._least_squares(suspects | self._skipped)
             at_first = checked if at_first is None else at_first
-            blind = exposed | (at_first < _UNCHECKED)
+            blind = (seen == 1) | (at_first < _UNCHECKED)
             unchecked = checked < np.clip(_BARELY_CHECKED * at_first, _UNCHECKED, _BARELY_CHECKED)
             # Beside a stretch that was given up, not everything can be checked.
             decidable = ~dilate(self._given_up, 1)[self._stretch] & ~blind
@@ -152,7 +153,7 @@ class _Search:
             if worst <= floor or not remaining:
                 suspects &= misfit > floor
                 break
-            suspects = self._threshold(x, worst, floor, blind)
+            suspects = self._threshold(x, worst, floor, blind, seen > _NEAR_DAMAGE)
             counts = np.bincount(self._stretch[suspects], minlength=len(self._most))
             self._given_up |= counts > self._most
         return np.asarray(suspects & ~dilate(self._given_up, 1)[self._stretch] | self._broken)
@@ -162,10 +163,10 @@ class _Search:
         """A stretch with too many errors counts as lost, or they would spoil its neighbours."""
         return np.asarray(self._lost | self._given_up[self._stretch])
 
-    def _least_squares(self, skipped: Mask) -> tuple[Array, Array, Array, Mask]:
+    def _least_squares(self, skipped: Mask) -> tuple[Array, Array, Array, Array]:
         """The signal without these coefficients, every misfit, and how well each is checked.
 
-        Last come the coefficients that see the samples which the erasures leave undetermined.
+        Last comes their `exposure` to the samples that the erasures leave undetermined.
         """
         frame = self._frame
         rows = np.concatenate([self._c[None], white_coefficients(frame, least=_WHITE_ROWS)])
@@ -173,11 +174,11 @@ class _Search:
         misfits = rows - frame._linear(frame.analyse_rows, found.signals)
         flags, damage = found.undetermined, self._erased_samples(found.undetermined)
         seen = exposure(frame, flags)
-        exposed = (seen if np.array_equal(flags, damage) else exposure(frame, damage)) == 1
+        exposed = seen if np.array_equal(flags, damage) else exposure(frame, damage)
         checked = _least_deviation(misfits[1:], frame._field == "mixed") * (seen < 1)
         left = unexcused(misfits[0] * ~skipped, self._c[~skipped], seen)
         misfit = np.where(skipped, np.abs(misfits[0]), left)
-        return found.signals[:1], misfit, np.where(skipped, 1.0, checked), exposed & ~skipped
+        return found.signals[:1], misfit, np.where(skipped, 1.0, checked), exposed * ~skipped
 
     def _erased_samples(self, flags: Mask) -> Mask:
         """The runs of flags that were there without any suspect. Their ends vary between solves."""
@@ -187,16 +188,21 @@ class _Search:
             damage[start:stop] = flags[start:stop] & self._first_flags[start:stop].any()
         return damage
 
-    def _threshold(self, x: Array, threshold: float, floor: float, blind: Mask) -> Mask:
-        """Suspect what misfits by more than a falling threshold, and fit x to the rest."""
+    def _threshold(self, x: Array, threshold: float, floor: float, blind: Mask, near: Mask) -> Mask:
+        """Suspect what misfits by more than a falling threshold, and fit x to the rest.
+
+        `near` a gap x converges slowly, so small misfits there wait until the large errors are out.
+        """
         frame, dual, skipped = self._frame, self._frame.dual(), self._skipped
-        candidates = ~(skipped | blind)
+        candidates, last = ~(skipped | blind), _NEAR_RANGE * threshold
         for _ in range(_STEPS):
             threshold = max(_FALL * threshold, floor)
             misfit = frame._linear(frame.analyse_rows, x)
             np.subtract(self._c, misfit, out=misfit)
             suspects = np.abs(misfit[0]) > threshold
             suspects &= candidates
+            if threshold < last and near.any():
+                suspects[near] &= np.abs(misfit[0][near]) > last
             misfit *= ~(suspects | skipped)
             x = x + _RELAXATION * dual._linear(dual.synthesise_rows, misfit)
         return np.asarray(suspects)
