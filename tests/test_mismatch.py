@@ -220,3 +220,12 @@ def test_tensors_get_a_remedy():
         ef.recover(FRAME, torch.view_as_real(c))
     with pytest.raises(ef.InputError, match=r"requires grad.*detach\(\)"):
         ef.recover(FRAME, c.requires_grad_())
+
+
+@pytest.mark.filterwarnings("ignore:.*are undetermined")
+def test_no_false_alarm_for_a_signal_that_every_vector_barely_sees(rng):
+    vectors = rng.standard_normal((2, 5)) * [[1e-8], [1]]
+    frame, x = ef.MatrixFrame(vectors), np.linalg.svd(vectors.T)[2][-1]
+    result = ef.recover(frame, frame.analysis(x), method="pinv")
+    assert result.consistent
+    assert result.undetermined[0]

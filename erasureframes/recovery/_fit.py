@@ -72,7 +72,7 @@ def check_fit(
         consistent = _explained(worst[row], misfit[row], floors, noise)
         if not consistent and np.isfinite(misfit[row]):
             # Only now is it worth further analyses to leave out what proves nothing.
-            seen = exposure(frame, flags) if seen is None else seen
+            seen = exposure(frame, flags, lost) if seen is None else seen
             left = unexcused(checked_misfit(frame, c[row], lost, x[row]), c[row][~lost], seen)
             # Rounding scales with the terms that a coefficient is summed from, which may cancel.
             terms = np.abs(x[row] * ~flags).max() * math.sqrt(frame._vector_power(lost))
@@ -129,7 +129,7 @@ def checked_misfit(frame: Frame, c: Array, skipped: Mask, x: Array) -> Array:
     return np.where(skipped, 0, np.where(skipped, 0, c) - fitted)
 
 
-def exposure(frame: Frame, flags: Mask) -> Array:
+def exposure(frame: Frame, flags: Mask, lost: Mask) -> Array:
     """How much each coefficient sees of the flagged samples, from 0 for nothing to 1 for plenty.
 
     It is graded, because the vectors of a filter bank have tails that reach every sample, and an
@@ -139,7 +139,9 @@ def exposure(frame: Frame, flags: Mask) -> Array:
         return np.full(frame.coef_shape, float(flags.any()))
     seen = np.abs(frame.analyse_rows(probes(2, frame.length) * flags)).max(axis=0)
     norm = math.sqrt(frame._vector_power(np.zeros(frame.coef_shape, bool))) or 1.0
-    return np.asarray(np.minimum(seen / (_EXPOSED * norm), 1))
+    # Samples that every kept vector barely sees may still hold all that was received.
+    most = np.clip(seen[~lost].max(initial=0), _ROUNDING * norm, norm)
+    return np.asarray(np.minimum(seen / (_EXPOSED * most), 1))
 
 
 def unexcused(misfit: Array, received: Array, seen: Array) -> Array:
@@ -166,7 +168,7 @@ def noise_levels(frame: Frame, c: Array, lost: Mask, x: Array, flags: Mask, coun
 
     Those show what share of white noise least squares leave in the residual.
     """
-    skipped = lost | (exposure(frame, flags) > _EXPOSED)
+    skipped = lost | (exposure(frame, flags, lost) > _EXPOSED)
     sizes = frame._map_misfit(c, lost if skipped.all() else skipped, x, _part_sizes)
     norms = np.hypot.reduce(np.array(sizes)[:, 1])
     unit = math.sqrt(np.square(norms[count:]).mean())

@@ -41,7 +41,7 @@ class _Misfit:
         self._unit = float(peaks(c.ravel())[0])
         self._c, x = c / self._unit, with_precision(x, single=False) / self._unit
         misfit = checked_misfit(frame, self._c, lost, x)
-        self._size = unexcused(misfit, self._c, exposure(frame, flags))
+        self._size = unexcused(misfit, self._c, exposure(frame, flags, lost))
         self._at = tuple(map(int, np.unravel_index(self._size.argmax(), self._size.shape)))
         self.largest = float(self._size[self._at])
         times = frame.times()
