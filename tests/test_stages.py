@@ -214,3 +214,13 @@ def test_the_error_of_held_samples_is_followed_to_its_end(seed, noise):
     assert result.consistent
     assert result.undetermined.mean() < 0.1
     assert np.abs(result.signal - x)[~result.undetermined].max() < max(1e-7, 300 * noise)
+
+
+@pytest.mark.parametrize("method", ["auto", "pinv"])
+def test_a_loss_in_a_column_that_sees_only_padding_stays_lost(method):
+    frame = ef.GaborFrame(1, "hann", 2, 11, boundary="periodic")
+    c = frame.analysis([2.0])
+    c[3, 5] = np.nan
+    result = ef.recover(frame, c, method=method)
+    assert result.exact
+    assert_allclose(result.signal, [2.0], rtol=1e-14)

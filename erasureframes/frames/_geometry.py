@@ -87,6 +87,8 @@ class Band:
     #: Whether the losses are regular enough to leave S much narrower than a vector is long.
     is_narrow = True
     is_complex = False
+    #: Whether the coefficients are ``(bins, columns)``, and each column is wholly lost or kept.
+    has_whole_columns = False
 
     def __init__(self, diagonal: Diagonal) -> None:
         self._diagonal = diagonal

@@ -28,6 +28,7 @@ class CombBand(Band):
     def __init__(self, lattice: Lattice, lost: Mask, period: int) -> None:
         self._walnut = walnut = WalnutOperator(lattice, lost, period)
         self._lattice, self._lost, self._support = lattice, lost, len(lattice.window)
+        self.has_whole_columns = period == 1
         self.width, self.is_complex = walnut.width, not lattice.real
         self.entries, self.is_narrow = walnut.band_entries, period < lattice.n_fft or period == 1
 

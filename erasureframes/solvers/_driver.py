@@ -84,7 +84,7 @@ class Driver(Solver):
         vars(self).update(known)
         self.method = method
         self._counts: dict[str, int] = {}
-        if self.is_diagonal and lost.ndim == 2 and frame._columns() is not None:
+        if self._band is not None and self._band.has_whole_columns:
             self.lost = np.broadcast_to(lost[0], lost.shape)  # which is quicker to apply
 
     @cached_property
