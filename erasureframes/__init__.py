@@ -32,6 +32,7 @@ _EXPORTS = {
     "gabor": "GaborFrame NonstationaryGaborFrame",
     "metrics": "snr",
     "recovery": "Recovery find_errors recover",
+    "repair": "declip fill_gaps find_dropouts",
     "solvers": "Candidate Solver",
     "stream": "Receiver Sender",
 }
@@ -49,6 +50,7 @@ if _TYPE_CHECKING:
     from erasureframes.gabor import *  # noqa: F403
     from erasureframes.metrics import *  # noqa: F403
     from erasureframes.recovery import *  # noqa: F403
+    from erasureframes.repair import *  # noqa: F403
     from erasureframes.solvers import *  # noqa: F403
     from erasureframes.stream import *  # noqa: F403
 else:

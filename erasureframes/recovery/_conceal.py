@@ -17,7 +17,7 @@ from erasureframes._core.krylov import Operator, conjugate_gradients, inner
 from erasureframes._core.pieces import Pieces
 from erasureframes.frames import SAFE_RIDGE
 from erasureframes.gabor import GaborFrame, analyse, multiply
-from erasureframes.recovery._gaps import context, fill_gaps
+from erasureframes.repair import context, janssen
 from erasureframes.solvers import Settings, Solver, cheapest_solver
 
 _BLIND = 1e-4  # a sample that is seen more weakly than this, relative to the best, is in a gap
@@ -77,9 +77,9 @@ def _conceal(
         if not np.any(ridge):
             estimate = _refined(solver, x[None] / unit, estimate)
     if blind.any():
-        filled = fill_gaps(estimate[0].real, blind, rate)
+        filled = janssen(estimate[0].real, blind, rate)
         if np.iscomplexobj(estimate):
-            filled = filled + 1j * fill_gaps(estimate[0].imag, blind, rate)
+            filled = filled + 1j * janssen(estimate[0].imag, blind, rate)
         estimate = consistent(filled[None])
     return np.where(flags, estimate[0] * unit, x)
 

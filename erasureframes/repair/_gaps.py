@@ -46,7 +46,7 @@ def context(rate: float | None) -> int:
     return round(_LONG_MODELS[-1][0] * _rate_for(1 << 30, rate))
 
 
-def fill_gaps(x: Array, missing: Mask, rate: float | None = None) -> Array:
+def janssen(x: Array, missing: Mask, rate: float | None = None) -> Array:
     """A real signal with its missing samples interpolated. The rate, in Hz, sizes the models."""
     x = np.where(missing, 0.0, x)
     bridged = []

@@ -1,0 +1,25 @@
+"""The check that a recording has its channels first and its samples last."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from erasureframes._core.arrays import Array
+from erasureframes._core.checks import floats
+from erasureframes.errors import InputError
+
+#: An array with at most this many columns, and at least this many rows, is taken to be transposed.
+_MOST_CHANNELS, _FEWEST_SAMPLES = 8, 64
+
+
+def recording(x: ArrayLike) -> Array:
+    """The argument as a floating-point array of shape ``(..., length)``."""
+    signal = floats("x", x)
+    if signal.ndim == 0:
+        raise InputError(f"x is the single number {signal}, expected shape (..., length)")
+    if signal.ndim > 1 and signal.shape[-1] <= _MOST_CHANNELS < _FEWEST_SAMPLES <= signal.shape[-2]:
+        raise InputError(
+            f"x has shape {signal.shape}, expected (..., length); "
+            "if the last axis is the audio channel, use np.moveaxis(x, -1, 0)"
+        )
+    return signal

@@ -1,0 +1,174 @@
+"""fill_gaps(): choosing between shrinkage, autoregression and straight lines, gap by gap."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
+from erasureframes._core.checks import as_array, finite, number
+from erasureframes.errors import InputError
+from erasureframes.repair._channels import recording
+from erasureframes.repair._gaps import context, janssen
+from erasureframes.repair._shrinkage import shrink
+
+_USUAL_RATE = 44_100  # Hz, assumed when none is given
+_RATES = (8000, 192_000)  # Hz; beyond these, windows are sized as for the nearer one
+_LONG_GAP = 0.005  # seconds, from which autoregression is ahead of shrinkage
+_WINDOW = 0.085  # seconds; rounded to a power of two of samples
+_STEPS = 100
+_FINAL = 3e-4  # the last threshold, relative to the largest coefficient
+_BLOCK = 32  # windows that are shrunk at a time, which bounds the memory
+_FEWEST_KNOWN = 32  # samples; fewer support no model, and get straight lines
+#: Cross-validation hides up to this many runs, and this share of an excerpt of this many samples.
+_TRIAL_RUNS, _TRIAL_SHARE, _TRIAL_LENGTH = 64, 0.05, 1 << 15
+_SMOOTH = 0.25  # straight lines compete if their squared error is under this share of the variance
+
+
+def fill_gaps(
+    x: ArrayLike, missing: ArrayLike | None = None, *, rate: float | None = None
+) -> Array:
+    """Estimate the missing samples of a recording from the samples around them.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., length)
+        Each channel is filled on its own.
+    missing : array_like of bool, optional
+        True where a sample is lost. It broadcasts to `x`. By default the NaNs are the gaps. The
+        masked entries of a masked array are always gaps.
+    rate : float, optional
+        The sampling rate in Hz, which sizes the models. By default, a usual one for audio.
+
+    Returns
+    -------
+    ndarray, shape (..., length)
+        A copy of `x` with the gaps filled, and every other sample unchanged. Single precision
+        stays single, and integers become double.
+
+    Raises
+    ------
+    InputError
+        If a channel has no known sample, or a sample outside the gaps is not finite.
+
+    See Also
+    --------
+    find_dropouts : Finds gaps that were filled with zeros.
+    recover : Uses the redundancy of a frame, where its coefficients were lost.
+
+    Notes
+    -----
+    Gaps under 5 ms are filled by shrinkage in a Gabor frame, and longer ones by autoregressive
+    interpolation. A gap of over 0.2 s, or a long one at either end, is not bridged: the sound
+    beside it is continued, and fades out. Where straight lines predict some hidden known samples
+    better than these methods, as on a slowly drifting sensor, straight lines are used.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import erasureframes as ef
+    >>> x = np.sin(0.2 * np.arange(8000))
+    >>> damaged = x.copy()
+    >>> damaged[4000:4200] = np.nan
+    >>> y = ef.fill_gaps(damaged, rate=16_000)
+    >>> ef.snr(x[4000:4200], y[4000:4200]) > 30
+    True
+    """
+    signal = recording(x).copy()
+    if rate is not None and number("rate", rate) == 0:
+        raise InputError(f"rate is {rate!r}, expected a positive number of Hz")
+    gaps = np.isnan(signal) if missing is None else _mask(missing, signal.shape)
+    if isinstance(x, np.ma.MaskedArray):
+        gaps = gaps | np.ma.getmaskarray(x)
+    finite("x", signal, ignore=gaps, advice="; if that sample is lost, mark it in missing")
+    for channel in np.ndindex(signal.shape[:-1]):
+        row, lost = signal[channel], gaps[channel]
+        if lost.size and lost.all():
+            name = f"x[{', '.join(map(str, channel))}]" if channel else "x"
+            raise InputError(f"every sample of {name} is missing, expected some to estimate from")
+        for part in (row.real, row.imag) if np.iscomplexobj(row) else (row,):
+            _fill_channel(part, lost, rate)
+    return signal
+
+
+def _mask(missing: ArrayLike, shape: tuple[int, ...]) -> Mask:
+    mask = as_array("missing", missing)
+    if mask.dtype != bool:
+        raise InputError(f"missing has dtype {mask.dtype}, expected booleans (True = lost)")
+    try:
+        return np.broadcast_to(mask, shape)
+    except ValueError:
+        raise InputError(
+            f"missing has shape {mask.shape}, expected one that broadcasts to {shape}"
+        ) from None
+
+
+def _fill_channel(x: Array, missing: Mask, rate: float | None) -> None:
+    """Fill a real channel in place, working only on the stretches around its gaps."""
+    reach = context(rate)
+    for start, stop in runs(missing, bridge=2 * reach):
+        stretch = slice(max(start - reach, 0), stop + reach)
+        lost = missing[stretch]
+        near = np.where(lost, 0, x[stretch]).astype(np.float64)
+        # Both priors are for signals of mean zero, and their squares must not overflow.
+        unit = peaks(near)
+        near /= unit
+        mean = near[~lost].mean()
+        near -= mean
+        filled = _lines(near, lost) if _lines_win(near, lost, rate) else _model(near, lost, rate)
+        x[stretch][lost] = (filled[lost] + mean) * unit
+
+
+def _lines(x: Array, missing: Mask) -> Array:
+    """Linear interpolation, which holds the nearest known value at either end."""
+    return np.asarray(np.interp(np.arange(len(x)), np.flatnonzero(~missing), x[~missing]))
+
+
+def _lines_win(x: Array, missing: Mask, rate: float | None) -> bool:
+    """Cross-validation: hide known runs as long as the gaps, and see which method restores them."""
+    if np.count_nonzero(~missing) < _FEWEST_KNOWN or not np.ptp(x[~missing]):
+        return True
+    places = np.flatnonzero(missing)
+    start = max(places[len(places) // 2] - _TRIAL_LENGTH // 2, 0)
+    x, missing = x[start : start + _TRIAL_LENGTH], missing[start : start + _TRIAL_LENGTH]
+    known = np.flatnonzero(~missing)
+    if len(known) < _FEWEST_KNOWN:
+        return False
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([stop - first for first, stop in runs(missing)], _TRIAL_RUNS)
+    count = max(np.count_nonzero(np.cumsum(sizes) <= _TRIAL_SHARE * len(known)), 1)
+    hidden = np.zeros_like(missing)
+    for first, size in zip(rng.choice(known, count), sizes, strict=False):
+        hidden[first : first + min(size, len(known) // 4)] = True
+    hidden &= ~missing
+    error = np.mean(np.square(_lines(x, missing | hidden) - x)[hidden])
+    if error >= _SMOOTH * min(x[known].var(), np.mean(np.square(x[hidden]))):
+        return False
+    return bool(error < np.mean(np.square(_model(x, missing | hidden, rate) - x)[hidden]))
+
+
+def _model(x: Array, missing: Mask, rate: float | None) -> Array:
+    """Shrinkage for the short gaps, and then autoregression, which needs a whole context."""
+    hertz = float(np.clip(rate or _USUAL_RATE, *_RATES))
+    long = np.zeros_like(missing)
+    for start, stop in runs(missing):
+        long[start:stop] = stop - start >= _LONG_GAP * hertz
+    short = missing & ~long
+    window = 1 << round(np.log2(min(_WINDOW * hertz, len(x) / 2)))
+    filled = x.copy()
+    for start, stop in runs(short, bridge=2 * window):
+        for block in even_slices(stop - start, _BLOCK * window):
+            first, last = start + block.start, start + block.stop
+            near = slice(max(first - window, 0), last + window)
+            estimate = _shrunk(x[near], missing[near], window)[first - near.start :]
+            np.copyto(filled[first:last], estimate[: last - first], where=short[first:last])
+    return janssen(filled, long, rate)
+
+
+def _shrunk(x: Array, missing: Mask, window: int) -> Array:
+    # Samples beyond the ends are unknown. Zeros there would be a jump, which is not sparse.
+    free = np.pad(missing, window // 2, constant_values=True)
+    values = np.pad(x, window // 2)
+    lower, upper = np.where(free, -np.inf, values), np.where(free, np.inf, values)
+    estimate = shrink(lower, upper, window=window, steps=_STEPS, final=_FINAL)
+    return estimate[window // 2 :][: len(x)]
