@@ -1,0 +1,200 @@
+"""Estimating the peaks that clipping cut off.
+
+A clipped sample is known only to lie beyond its level. Shrinkage finds a signal that does so, once
+for each of several window lengths, and the estimates are averaged because their errors are unalike.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erasureframes._core import checks
+from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
+from erasureframes._core.parallel import thread_map
+from erasureframes.errors import InputError
+from erasureframes.gabor import GaborFrame, analyse
+from erasureframes.repair._channels import recording
+from erasureframes.repair._shrinkage import shrink
+
+_USUAL_RATE = 44_100  # Hz; sizes in samples are for this rate, and scale by powers of two
+_RATES = (8000, 192_000)  # beyond these the windows would vanish, or take minutes
+_STEADY_WINDOWS = (4096, 8192, 16_384)  # for held notes
+_CHANGING_WINDOWS = (1024, 4096, 16_384)  # for speech and drums
+#: Sound is steady if its coefficients' 1-norm is this many times larger in the shortest window
+#: than in the longest.
+_STEADY = 1.3
+_STEPS = 360
+_FINAL = 5e-5  # the last threshold, relative to the largest coefficient
+_MARGIN = 16_384  # samples of context on each side of a block
+_BLOCK = 1 << 18  # the most samples that are estimated at once
+
+_FEWEST_VALUES = 4  # a side with fewer distinct values, as of a square wave, shows no level
+_TOP_VALUES = 16  # the distinct values that the extreme is compared with
+_PILE = 6  # times as many samples at the extreme as at a value nearby; a tone has up to 2.4
+_FLAT = 3  # equal samples in a flat top
+_CORNER = 16  # quantiser steps from a flat top to its neighbour; a round peak has up to 9
+_FINE_STEP = 2.0**-10  # of the extreme: the step assumed where the values show no quantiser
+
+
+def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None = None) -> Array:
+    """Estimate the peaks that clipping cut off a recording.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., length)
+        Real samples, with any channels leading. Each channel is treated on its own.
+    level : float or (float, float), optional
+        Samples at or beyond ``-level`` and ``level``, or ``(low, high)``, count as clipped. Use an
+        infinite level for a side that did not clip. By default the level of each side of each
+        channel is found: it is the extreme value, if three or more samples in a row hold it and
+        they are not merely the round peak of a quantised wave.
+    rate : float, optional
+        The sample rate in Hz, which sizes the windows. By default they suit 44.1 and 48 kHz.
+
+    Returns
+    -------
+    ndarray, shape (..., length)
+        A new array, in single precision if x is, and otherwise in double. Samples that did not
+        clip are unchanged. The others lie beyond their level, so they may exceed full scale: lower
+        the gain before you write them as integers.
+
+    Raises
+    ------
+    InputError
+        If x is complex, has gaps or has its channels last, or if `level` or `rate` is invalid.
+
+    See Also
+    --------
+    fill_gaps : Estimate samples that are missing altogether.
+
+    Notes
+    -----
+    The method is persistent empirical Wiener shrinkage in Gabor frames (Siedenburg, Kowalski and
+    Dörfler, ICASSP 2014). Only the stretches around clipped samples are processed.
+
+    Lossy coding or resampling after the clipping makes the flat tops uneven, and no level is found.
+    Give a level just below the tops in that case.
+
+    Examples
+    --------
+    >>> x = np.sin(0.05 * np.arange(4000))
+    >>> y = declip(np.clip(x, -0.7, 0.7), rate=8000)
+    >>> print(f"{y.max():.1f}")
+    1.0
+    """
+    signal = _checked(x)
+    given = None if level is None else _given_levels(level)
+    hertz = _USUAL_RATE if rate is None else checks.number("rate", rate)
+    if hertz == 0:
+        raise InputError(f"rate is {rate!r}, expected a positive number of samples a second")
+    scale = 2.0 ** round(math.log2(np.clip(hertz, *_RATES) / _USUAL_RATE))
+    result = signal.copy()
+    for index in np.ndindex(signal.shape[:-1]):
+        channel = signal[index]
+        with np.errstate(over="ignore"):  # a level that overflows is never reached
+            low, high = np.array(given or clipping_levels(channel), signal.dtype)
+        for core in _blocks((channel <= low) | (channel >= high), scale):
+            start = max(core.start - round(_MARGIN * scale), 0)
+            near = channel[start : core.stop + round(_MARGIN * scale)]
+            estimate = _estimate(near, near <= low, near >= high, scale)
+            result[index][core] = estimate[core.start - start : core.stop - start]
+    return result
+
+
+def clipping_levels(channel: Array) -> tuple[float, float]:
+    """The ``(low, high)`` at which one channel clipped, infinite for a side that did not."""
+    return -_ceiling(-channel), _ceiling(channel)
+
+
+def _checked(x: ArrayLike) -> Array:
+    signal = recording(x)
+    if np.iscomplexobj(signal):
+        raise InputError(f"x has dtype {signal.dtype}, expected real samples")
+    if np.ma.is_masked(x):
+        raise InputError("x has masked samples; fill them with fill_gaps first")
+    checks.finite("x", signal, advice="; fill the gaps with fill_gaps first")
+    return signal
+
+
+def _given_levels(level: ArrayLike) -> tuple[float, float]:
+    values = checks.as_array("level", level)
+    if values.dtype.kind in "iuf" and values.shape in ((), (2,)):
+        low, high = map(float, values) if values.ndim else (-float(values), float(values))
+        if low < high:
+            return low, high
+    raise InputError(
+        f"level is {level!r}, expected a positive number, or (low, high) with low below high"
+    )
+
+
+def _ceiling(x: Array) -> float:
+    """The largest value if the signal clipped there, and otherwise infinity.
+
+    The peaks of an unclipped tone are equal too, and flat once quantised. But they are round: the
+    next values are nearly as common, and the samples beside a flat top are only just below it.
+    """
+    top = float(x.max(initial=0))
+    at_top = x == top
+    if top == 0 or np.count_nonzero(at_top) < _FLAT:
+        return math.inf
+    flats = [(start, stop) for start, stop in runs(at_top) if stop - start >= _FLAT]
+    if not flats:
+        return math.inf
+    values, counts = np.unique(x[x > top / 2], return_counts=True)
+    if len(values) < _FEWEST_VALUES:
+        values, counts = np.unique(x[x > 0], return_counts=True)
+    if len(values) < _FEWEST_VALUES:
+        return math.inf
+    if counts[-1] >= _PILE * counts[-_FEWEST_VALUES:-1].max():
+        return top
+    spacings = np.diff(values[-_TOP_VALUES:])
+    step = float(spacings.min())
+    if np.count_nonzero(np.isclose(spacings, step, rtol=0.01, atol=0)) == 1:
+        step = min(step, _FINE_STEP * top)
+    step = max(step, float(np.finfo(x.dtype).eps) * top)
+    beside = min(x[max(start - 1, 0) : stop + 1].min() for start, stop in flats)
+    return top if beside < top - _CORNER * step else math.inf
+
+
+def _blocks(clipped: Mask, scale: float) -> list[slice]:
+    """Stretches of bounded length that cover the clipped samples."""
+    return [
+        slice(start + part.start, start + part.stop)
+        for start, stop in runs(clipped, bridge=round(2 * _MARGIN * scale))
+        for part in even_slices(stop - start, round(_BLOCK * scale))
+    ]
+
+
+def _estimate(x: Array, below: Mask, above: Mask, scale: float) -> Array:
+    """The stretch x, with its clipped samples estimated."""
+    lower, upper = np.where(below, -np.inf, x), np.where(above, np.inf, x)
+    windows = _windows(x, scale)
+    estimates = thread_map(
+        lambda window: shrink(lower, upper, window=window, steps=_STEPS, final=_FINAL), windows
+    )
+    mean = np.sum([estimate / len(windows) for estimate in estimates], axis=0)
+    # One rounding step beyond the level, so that no flat top remains at it.
+    largest = np.finfo(x.dtype).max
+    raised = np.clip(mean, np.nextafter(x, largest), largest)
+    lowered = np.clip(mean, -largest, np.nextafter(x, -largest))
+    return np.where(above, raised, np.where(below, lowered, x))
+
+
+def _windows(x: Array, scale: float) -> list[int]:
+    """The window lengths that suit x: long ones if it is sparser in a long window than a short."""
+    longest = max(1 << len(x).bit_length(), 4)
+
+    def sized(windows: tuple[int, ...]) -> list[int]:
+        return sorted({min(round(window * scale), longest) for window in windows})
+
+    def one_norm(window: int) -> float:
+        lattice = GaborFrame(len(x), "hann", window // 4, window)._lattice
+        # The mean energy of a coefficient is proportional to the window's length.
+        return float(np.abs(analyse(lattice, x[None] / peaks(x))).sum()) / math.sqrt(window)
+
+    changing = sized(_CHANGING_WINDOWS)
+    steady = one_norm(changing[0]) > _STEADY * one_norm(changing[-1])
+    return sized(_STEADY_WINDOWS) if steady else changing
