@@ -16,8 +16,9 @@ _USUAL_RATE = 44_100  # Hz, assumed when none is given
 _RATES = (8000, 192_000)  # Hz; beyond these, windows are sized as for the nearer one
 _LONG_GAP = 0.005  # seconds, from which autoregression is ahead of shrinkage
 _WINDOW = 0.085  # seconds; rounded to a power of two of samples
-_STEPS = 100
-_FINAL = 3e-4  # the last threshold, relative to the largest coefficient
+#: Each run of shrinkage: the divisor of the window, the steps, and the last threshold. The runs are
+#: averaged, because the long window suits held notes and the short one onsets and speech.
+_RUNS = ((1, 100, 5e-5), (2, 200, 1e-4))
 _BLOCK = 32  # windows that are shrunk at a time, which bounds the memory
 _FEWEST_KNOWN = 32  # samples; fewer support no model, and get straight lines
 #: Cross-validation hides up to this many runs, and this share of an excerpt of this many samples.
@@ -136,7 +137,7 @@ def _lines_win(x: Array, missing: Mask, rate: float | None) -> bool:
         return False
     rng = np.random.default_rng(0)
     sizes = rng.choice([stop - first for first, stop in runs(missing)], _TRIAL_RUNS)
-    count = max(np.count_nonzero(np.cumsum(sizes) <= _TRIAL_SHARE * len(known)), 1)
+    count = max(int(np.count_nonzero(np.cumsum(sizes) <= _TRIAL_SHARE * len(known))), 1)
     hidden = np.zeros_like(missing)
     for first, size in zip(rng.choice(known, count), sizes, strict=False):
         hidden[first : first + min(size, len(known) // 4)] = True
@@ -170,5 +171,8 @@ def _shrunk(x: Array, missing: Mask, window: int) -> Array:
     free = np.pad(missing, window // 2, constant_values=True)
     values = np.pad(x, window // 2)
     lower, upper = np.where(free, -np.inf, values), np.where(free, np.inf, values)
-    estimate = shrink(lower, upper, window=window, steps=_STEPS, final=_FINAL)
-    return estimate[window // 2 :][: len(x)]
+    estimates = [
+        shrink(lower, upper, window=window // divisor, steps=steps, final=final)
+        for divisor, steps, final in _RUNS
+    ]
+    return np.asarray(np.mean(estimates, axis=0)[window // 2 :][: len(x)])
