@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import math
 import os
 import re
-from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Mask
+from erasureframes._core.text import LINE_END, decoded, read_bytes
 from erasureframes.channel._loss import as_flags
 from erasureframes.channel._trace_g192 import from_g192
 from erasureframes.channel._trace_headings import meaning
 from erasureframes.channel._trace_tables import Table
-from erasureframes.errors import InputError, TooLargeError
+from erasureframes.errors import InputError
 
 MAX_TRACE_BYTES = 1 << 26
 
 _WORDS = {"0": "0", "1": "1", "false": "0", "true": "1"}
 _FIELDS = re.compile(r"[^\s,;]+")
-_LINES = re.compile(r"\r\n|\r|\n")
 _DECIMAL = re.compile(r"[+-]?(\d+\.\d*|\.\d+|\d+(?=e))(e[+-]?\d+)?", re.ASCII)
 _SPREADSHEET_ERROR = re.compile(r'(^|[,;\t"])#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|VALUE)!)')
 _EMPTY_CELL = re.compile(r'^\s*""\s*$|[,;]\s*[,;]\s*"?[01]')
@@ -34,27 +32,14 @@ _DECIMAL_COMMA = re.compile(r'[\s"]*[01],0+[\s";]*')
 _NAME = re.compile(r"[^\W\d]|\ufffd")  # a letter, or what one in another encoding became
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _LEGEND = re.compile(r"\b[01] ?[=:]|^#\s*\w+\s*$")  # a comment that is a legend or a heading
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_trace(
     path: str | os.PathLike[str], column: str | int | None = None
 ) -> tuple[Mask, list[str]]:
     """The losses, and notes on how they were read."""
-    name = os.fspath(path)
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_TRACE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the trace {name}: {error.strerror}") from error
-    if len(data) > MAX_TRACE_BYTES:
-        raise TooLargeError(f"the trace {name} is over the limit of {MAX_TRACE_BYTES >> 20} MiB")
-    return _parsed(data, f"the trace {name}", column)
+    name = f"the trace {os.fspath(path)}"
+    return _parsed(read_bytes(path, name, MAX_TRACE_BYTES), name, column)
 
 
 def parse_trace(data: bytes, name: str = "the trace") -> Mask:
@@ -67,14 +52,14 @@ def _parsed(data: bytes, name: str, column: str | int | None) -> tuple[Mask, lis
         if column is not None:
             raise InputError(f"{name} is not a table, so it has no column {column!r}")
         return lost, []
-    text = _decoded(data, name).rstrip("\x1a")
+    text = decoded(data, name)
     if _CONTROL.search(text):
         raise InputError(
             f"{name} is binary, and neither .npy nor G.192 words or bytes. Save a workbook as CSV, "
             "export a capture's rtp.seq, and expand G.192's compact form of one bit a frame, which "
             "cannot be told from other data"
         )
-    lines = _LINES.split(text)
+    lines = LINE_END.split(text)
     if (table := Table.find(lines, name, insist=column is not None)) is not None:
         lost, note = table.trace(column)
         return lost, [note]
@@ -103,19 +88,6 @@ def _from_npy(data: bytes, name: str) -> Mask:
     except Exception as error:  # the header is Python source, and fails in as many ways
         raise InputError(f"{name} is not a readable .npy array of numbers: {error}") from error
     return trace_values(name, values)
-
-
-def _decoded(data: bytes, name: str) -> str:
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2] and max(data[:2]) >= ord("\t"):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    if encoding is None:  # a header or a comment may be in any 8-bit encoding
-        return data.decode("utf-8-sig", errors="replace")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = len(_LINES.split(data[: error.start].decode(encoding, errors="replace")))
-        raise InputError(f"{name}, line {line}: not valid {encoding.upper()} text") from error
 
 
 def _from_text(lines: list[str], name: str) -> tuple[Mask, list[str]]:
