@@ -6,6 +6,14 @@ part then goes to libsndfile or to ffmpeg.
 """
 
 from erasureframes.audio._reader import AudioReader
-from erasureframes.audio._writer import AudioWriter, audio_writer, writer_like
+from erasureframes.audio._unclipped import unclipped_writer
+from erasureframes.audio._writer import AudioWriter, audio_writer, require_format, writer_like
 
-__all__ = ["AudioReader", "AudioWriter", "audio_writer", "writer_like"]
+__all__ = [
+    "AudioReader",
+    "AudioWriter",
+    "audio_writer",
+    "require_format",
+    "unclipped_writer",
+    "writer_like",
+]

@@ -21,7 +21,7 @@ from erasureframes.errors import InputError, TooLargeError
 
 
 class AudioReader:
-    """An audio file that is read once, from start to end. Use it in a ``with`` block.
+    """An audio file that is read from start to end. Use it in a ``with`` block.
 
     Attributes
     ----------
@@ -87,6 +87,12 @@ class AudioReader:
                 yield from self._decoded(size)
             if not self._done:
                 raise UnreadableError("it has no samples")
+
+    def rewind(self) -> None:
+        """Go back to the start, for another pass."""
+        self._done = 0
+        with self._named_errors():
+            self._continue_with(self._parts[0])
 
     def read(self, limit: int | None = None) -> Array:
         """All of the audio.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,9 +40,13 @@ class AudioWriter:
         The file's sample type.
     clipped : int
         The samples so far that were above full scale, in a type that cannot hold them.
+    gain : float
+        Always 1; `UnclippedWriter` may lower it.
     notes : list of str
         What the user should know about the file. Complete once it is closed.
     """
+
+    gain = 1.0
 
     def __init__(self, file: soundfile.SoundFile) -> None:
         form = Format(file.format, file.subtype, file.samplerate, file.channels, None)
@@ -112,38 +117,70 @@ def audio_writer(
         On entry, if the format cannot keep the rate, channels, speakers or `length`. Later, if it
         cannot keep the length that was written.
     """
-    target = require_writable(path)
-    form = choose(target.suffix, rate, channels, subtype, like, speakers)
-    if form is None:
-        raise InputError(f"cannot write {target}: end its name in .wav, .flac, .aiff, .ogg or .mp3")
-    try:
-        with atomic_path(target) as partial:
-            _try_out(partial, form, length or 0)
-            with _verified(partial, form) as writer:
-                yield writer
-    except (soundfile.SoundFileError, _UnwritableError) as error:
-        advice = "" if form.kind in WAVS else "; write .wav instead"
-        raise InputError(
-            f"cannot write {target} as {form.kind} with {channels} channel{'s' * (channels > 1)} "
-            f"at {rate} Hz: {cause(error)}{advice}"
-        ) from error
+    with (
+        _tried(path, rate, channels, subtype, like, speakers, length) as form,
+        atomic_path(path) as partial,
+        _verified(partial, form) as writer,
+    ):
+        yield writer
     if form.names_speakers and form.kind not in (*WAVS, "FLAC", "OGG"):
         names = _speakers.describe(speakers or 0)
         writer.notes.append(f"The output does not name its speakers. They are {names}.")
 
 
 @contextmanager
-def writer_like(path: PathLike, source: AudioReader) -> Iterator[AudioWriter]:
-    """`audio_writer` with the rate, channels, speakers and sample type of `source`.
+def _tried(
+    path: PathLike,
+    rate: int,
+    channels: int,
+    subtype: str,
+    like: str | None,
+    speakers: int | None,
+    length: int | None,
+) -> Iterator[Format]:
+    """The format for `path`, once it has been tried out. Errors inside get the file's name."""
+    target = require_writable(path)
+    form = choose(target.suffix, rate, channels, subtype, like, speakers)
+    if form is None:
+        raise InputError(f"cannot write {target}: end its name in .wav, .flac, .aiff, .ogg or .mp3")
+    try:
+        with tempfile.TemporaryDirectory(prefix="erasureframes-") as folder:
+            _try_out(Path(folder) / "trial", form, length or 0)
+        yield form
+    except (soundfile.SoundFileError, _UnwritableError) as error:
+        advice = "" if form.kind in WAVS else "; write .wav instead"
+        raise InputError(
+            f"cannot write {target} as {form.kind} with {channels} channel{'s' * (channels > 1)} "
+            f"at {rate} Hz: {cause(error)}{advice}"
+        ) from error
+
+
+def require_format(path: PathLike, source: AudioReader) -> None:
+    """Raise what `writer_like` would on entry, and write nothing."""
+    layout = source.rate, source.channels, source.subtype, source.format
+    with _tried(path, *layout, source.speakers, source.length):
+        pass
+
+
+@contextmanager
+def writer_like(
+    path: PathLike, source: AudioReader, subtype: str | None = None
+) -> Iterator[AudioWriter]:
+    """`audio_writer` with the rate, channels, speakers and, by default, sample type of `source`.
 
     The writer's `notes` also say if the sample type had to change, and what was clipped.
     """
-    layout = source.rate, source.channels, source.subtype, source.format
+    layout = source.rate, source.channels, subtype or source.subtype, source.format
     with audio_writer(path, *layout, speakers=source.speakers, length=source.length) as writer:
         yield writer
     if writer.subtype != source.subtype:
         writer.notes.append(
             f"The output's samples are {writer.subtype}; the input's are {source.subtype}."
+        )
+    if writer.subtype not in (*BITS, *FLOATS):
+        writer.notes.append(
+            "The output's format is lossy, so encoding changes every sample a little. "
+            "A .wav file would keep them."
         )
     if writer.clipped:
         writer.notes.append(
