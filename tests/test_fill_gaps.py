@@ -36,6 +36,18 @@ def test_dense_and_long_gaps_in_one_signal():
     assert ef.snr(CHORD[long], y[long]) > 25
 
 
+def test_an_estimate_of_noise_is_faded_to_about_the_error_of_zeros():
+    x = np.random.default_rng(0).standard_normal(16_000)
+    lost = packets(len(x), 320, 0.5)
+    assert ef.snr(x[lost], ef.fill_gaps(x, lost, rate=RATE)[lost]) > -0.2
+
+
+def test_a_held_note_is_not_faded():
+    lost = (TIME >= 3000) & (TIME < 4600)
+    x = CHORD + 1e-3 * np.random.default_rng(0).standard_normal(len(TIME))
+    assert ef.snr(x[lost], ef.fill_gaps(x, lost, rate=RATE)[lost]) > 50
+
+
 def test_a_long_signal_is_filled_across_its_blocks():
     x = np.sin(0.9 * np.arange(40_000))
     lost = packets(len(x), 4, 0.1)

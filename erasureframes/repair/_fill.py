@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
-from erasureframes._core.checks import as_array, finite, number
+from erasureframes._core.checks import as_array, finite
 from erasureframes.errors import InputError
 from erasureframes.repair._channels import recording
-from erasureframes.repair._gaps import context, janssen
+from erasureframes.repair._fading import faded
+from erasureframes.repair._janssen import context, janssen
+from erasureframes.repair._rates import checked_rate, model_rate
 from erasureframes.repair._shrinkage import shrink
 
-_USUAL_RATE = 44_100  # Hz, assumed when none is given
-_RATES = (8000, 192_000)  # Hz; beyond these, windows are sized as for the nearer one
 _LONG_GAP = 0.005  # seconds, from which autoregression is ahead of shrinkage
 _WINDOW = 0.085  # seconds; rounded to a power of two of samples
 #: Each run of shrinkage: the divisor of the window, the steps, and the last threshold. The runs are
@@ -60,9 +60,10 @@ def fill_gaps(
     Notes
     -----
     Gaps under 5 ms are filled by shrinkage in a Gabor frame, and longer ones by autoregressive
-    interpolation. A gap of over 0.2 s, or a long one at either end, is not bridged: the sound
-    beside it is continued, and fades out. Where straight lines predict some hidden known samples
-    better than these methods, as on a slowly drifting sensor, straight lines are used.
+    interpolation, which is made quieter where its model is uncertain. A gap of over 0.2 s, or a
+    long one at either end, is not bridged: the sound beside it is continued, and fades out. Where
+    straight lines predict some hidden known samples well, as on a slowly drifting sensor, they
+    are blended in, or replace these methods.
 
     Examples
     --------
@@ -76,8 +77,7 @@ def fill_gaps(
     True
     """
     signal = recording(x).copy()
-    if rate is not None and number("rate", rate) == 0:
-        raise InputError(f"rate is {rate!r}, expected a positive number of Hz")
+    rate = None if rate is None else checked_rate(rate)
     gaps = np.isnan(signal) if missing is None else _mask(missing, signal.shape)
     if isinstance(x, np.ma.MaskedArray):
         gaps = gaps | np.ma.getmaskarray(x)
@@ -116,7 +116,9 @@ def _fill_channel(x: Array, missing: Mask, rate: float | None) -> None:
         near /= unit
         mean = near[~lost].mean()
         near -= mean
-        filled = _lines(near, lost) if _lines_win(near, lost, rate) else _model(near, lost, rate)
+        filled, share = _lines(near, lost), _share_of_lines(near, lost, rate)
+        if share < 1:
+            filled = share * filled + (1 - share) * _model(near, lost, rate)
         x[stretch][lost] = (filled[lost] + mean) * unit
 
 
@@ -125,16 +127,19 @@ def _lines(x: Array, missing: Mask) -> Array:
     return np.asarray(np.interp(np.arange(len(x)), np.flatnonzero(~missing), x[~missing]))
 
 
-def _lines_win(x: Array, missing: Mask, rate: float | None) -> bool:
-    """Cross-validation: hide known runs as long as the gaps, and see which method restores them."""
+def _share_of_lines(x: Array, missing: Mask, rate: float | None) -> float:
+    """The weight of straight lines against the model, from 0 to 1, by cross-validation.
+
+    Known runs as long as the gaps are hidden, and the weight restores them best in least squares.
+    """
     if np.count_nonzero(~missing) < _FEWEST_KNOWN or not np.ptp(x[~missing]):
-        return True
+        return 1.0
     places = np.flatnonzero(missing)
     start = max(places[len(places) // 2] - _TRIAL_LENGTH // 2, 0)
     x, missing = x[start : start + _TRIAL_LENGTH], missing[start : start + _TRIAL_LENGTH]
     known = np.flatnonzero(~missing)
     if len(known) < _FEWEST_KNOWN:
-        return False
+        return 0.0
     rng = np.random.default_rng(0)
     sizes = rng.choice([stop - first for first, stop in runs(missing)], _TRIAL_RUNS)
     count = max(int(np.count_nonzero(np.cumsum(sizes) <= _TRIAL_SHARE * len(known))), 1)
@@ -142,15 +147,17 @@ def _lines_win(x: Array, missing: Mask, rate: float | None) -> bool:
     for first, size in zip(rng.choice(known, count), sizes, strict=False):
         hidden[first : first + min(size, len(known) // 4)] = True
     hidden &= ~missing
-    error = np.mean(np.square(_lines(x, missing | hidden) - x)[hidden])
-    if error >= _SMOOTH * min(x[known].var(), np.mean(np.square(x[hidden]))):
-        return False
-    return bool(error < np.mean(np.square(_model(x, missing | hidden, rate) - x)[hidden]))
+    lines = (_lines(x, missing | hidden) - x)[hidden]
+    if np.mean(np.square(lines)) >= _SMOOTH * min(x[known].var(), np.mean(np.square(x[hidden]))):
+        return 0.0
+    model = (_model(x, missing | hidden, rate) - x)[hidden]
+    apart = model - lines
+    return float(np.clip(model @ apart / (apart @ apart), 0, 1)) if apart @ apart else 1.0
 
 
 def _model(x: Array, missing: Mask, rate: float | None) -> Array:
     """Shrinkage for the short gaps, and then autoregression, which needs a whole context."""
-    hertz = float(np.clip(rate or _USUAL_RATE, *_RATES))
+    hertz = model_rate(rate)
     long = np.zeros_like(missing)
     for start, stop in runs(missing):
         long[start:stop] = stop - start >= _LONG_GAP * hertz
@@ -163,7 +170,7 @@ def _model(x: Array, missing: Mask, rate: float | None) -> Array:
             near = slice(max(first - window, 0), last + window)
             estimate = _shrunk(x[near], missing[near], window)[first - near.start :]
             np.copyto(filled[first:last], estimate[: last - first], where=short[first:last])
-    return janssen(filled, long, rate)
+    return faded(janssen(filled, long, rate), long, hertz)
 
 
 def _shrunk(x: Array, missing: Mask, window: int) -> Array:
