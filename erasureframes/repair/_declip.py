@@ -17,15 +17,12 @@ from erasureframes._core.parallel import thread_map
 from erasureframes.errors import InputError
 from erasureframes.gabor import GaborFrame, analyse
 from erasureframes.repair._channels import recording
+from erasureframes.repair._rates import USUAL_RATE, checked_rate, model_rate
 from erasureframes.repair._shrinkage import shrink
 
-_USUAL_RATE = 44_100  # Hz; sizes in samples are for this rate, and scale by powers of two
-_RATES = (8000, 192_000)  # beyond these the windows would vanish, or take minutes
-_STEADY_WINDOWS = (4096, 8192, 16_384)  # for held notes
+# Sizes in samples are for the usual rate, and scale by powers of two.
+_STEADY_WINDOWS = (4096, 16_384, 32_768)  # for held notes
 _CHANGING_WINDOWS = (1024, 4096, 16_384)  # for speech and drums
-#: Sound is steady if its coefficients' 1-norm is this many times larger in the shortest window
-#: than in the longest.
-_STEADY = 1.3
 _STEPS = 360
 _FINAL = 5e-5  # the last threshold, relative to the largest coefficient
 _MARGIN = 16_384  # samples of context on each side of a block
@@ -87,10 +84,8 @@ def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None =
     """
     signal = _checked(x)
     given = None if level is None else _given_levels(level)
-    hertz = _USUAL_RATE if rate is None else checks.number("rate", rate)
-    if hertz == 0:
-        raise InputError(f"rate is {rate!r}, expected a positive number of samples a second")
-    scale = 2.0 ** round(math.log2(np.clip(hertz, *_RATES) / _USUAL_RATE))
+    rate = None if rate is None else checked_rate(rate)
+    scale = 2.0 ** round(math.log2(model_rate(rate) / USUAL_RATE))
     result = signal.copy()
     for index in np.ndindex(signal.shape[:-1]):
         channel = signal[index]
@@ -196,5 +191,5 @@ def _windows(x: Array, scale: float) -> list[int]:
         return float(np.abs(analyse(lattice, x[None] / peaks(x))).sum()) / math.sqrt(window)
 
     changing = sized(_CHANGING_WINDOWS)
-    steady = one_norm(changing[0]) > _STEADY * one_norm(changing[-1])
+    steady = one_norm(changing[0]) > one_norm(changing[-1])
     return sized(_STEADY_WINDOWS) if steady else changing
