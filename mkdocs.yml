@@ -35,6 +35,6 @@ markdown_extensions:
 nav:
   - Home: index.md
   - Tutorials: [tutorial.md, torch.md, gallery.md]
-  - Guides: [frames.md, regions.md, links.md, choosing.md, ltfat.md, limits.md]
+  - Guides: [repair.md, frames.md, regions.md, links.md, choosing.md, ltfat.md, limits.md]
   - Mathematics: [mathematics.md, design.md, table1.md]
   - Reference: [cli.md, api.md, reference.md, formats.md, benchmarks.md, architecture.md]

@@ -35,6 +35,7 @@ EXAMPLES = {
     "notch_and_patch": [r"exact=True; wrote notch_and_patch\.png"],
     "paper_table": [r".* stop at j = 3"],
     "recover_audio": [rf"recovered: +{ROUNDING}, exact=True \(banded\)"],
+    "repair_clip": [r"Found 4 of 4 dropouts", r"Declipped too: [2-9]\d\.\d dB"],
     "scipy_pipeline": [rf"recovered: +{ROUNDING}, exact=True"],
     "streaming_pipeline": [r"wrote .*: exact=True, at most \d+ ms behind the input"],
     "union_of_bases": [rf"{count} lost: {ROUNDING}, exact=True \(cg\)" for count in (20, 20000)],
