@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core.arrays import Array, Mask, peaks, runs
-from erasureframes._core.checks import finite, number
-from erasureframes.errors import InputError
+from erasureframes._core.checks import finite
 from erasureframes.repair._channels import recording
+from erasureframes.repair._rates import checked_rate
 
 _FEWEST_ZEROS = 8  # samples; a slow zero crossing can round to fewer
 _SHORTEST, _LONGEST = 0.0005, 0.5  # seconds; a longer run is a pause
@@ -51,8 +51,7 @@ def find_dropouts(x: ArrayLike, *, rate: float) -> Mask:
     160
     """
     signal = recording(x)
-    if number("rate", rate) == 0:
-        raise InputError(f"rate is {rate!r}, expected a positive number of Hz")
+    rate = checked_rate(rate)
     finite("x", signal, advice="; fill_gaps takes NaNs as gaps without a search")
     found = np.zeros(signal.shape, bool)
     for channel in np.ndindex(signal.shape[:-1]):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
 from erasureframes._core.checks import as_array, finite
+from erasureframes._core.parallel import serial_blas
 from erasureframes.errors import InputError
 from erasureframes.repair._channels import recording
 from erasureframes.repair._fading import faded
@@ -88,7 +89,8 @@ def fill_gaps(
             name = f"x[{', '.join(map(str, channel))}]" if channel else "x"
             raise InputError(f"every sample of {name} is missing, expected some to estimate from")
         for part in (row.real, row.imag) if np.iscomplexobj(row) else (row,):
-            _fill_channel(part, lost, rate)
+            with serial_blas:
+                _fill_channel(part, lost, rate)
     return signal
 
 
