@@ -1,0 +1,191 @@
+"""Repairing a file of any length: one pass finds the damage, and a second mends it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+
+import numpy as np
+
+from erasureframes._core.arrays import Array, Mask, ceil_div, energy, runs
+from erasureframes._core.files import PathLike
+from erasureframes.audio import AudioReader, require_format, unclipped_writer, writer_like
+from erasureframes.errors import InputError
+from erasureframes.metrics import _decibels
+from erasureframes.repair._declip import declip
+from erasureframes.repair._fill import fill_gaps
+from erasureframes.repair._janssen import LONGEST
+from erasureframes.repair._labels import Label, from_labels
+from erasureframes.repair._result import Repair
+from erasureframes.repair._spans import Span, as_mask, from_trace, joined
+from erasureframes.repair._survey import Block, Survey, block_size, blocks, survey
+
+_SAME_CLIPPING = 0.1  # seconds; clipped samples this close are reported as one stretch
+_EXCERPT_SECONDS = 8
+
+
+def repair_file(
+    path: PathLike,
+    output: PathLike,
+    *,
+    lost: Mask | None = None,
+    packet_size: int | None = None,
+    packet_ms: float = 0.0,
+    labels: Sequence[Label] | None = None,
+    restore_peaks: bool = False,
+    reference: PathLike | None = None,
+    progress: Callable[[int, int | None], object] = lambda done, total: None,
+) -> Repair:
+    """Fill the gaps of an audio file, and restore its clipped peaks if asked to.
+
+    The gaps are the `labels` and the `lost` packets, of `packet_size` samples or else `packet_ms`.
+    With neither, they are the dropouts that are found. `progress` is told the samples that are
+    done: without a total during the search, and then with it.
+    """
+    started = time.perf_counter()
+    with ExitStack() as stack:
+        reader = stack.enter_context(AudioReader(path))
+        rate, channels = reader.rate, reader.channels
+        require_format(output, reader)
+        clean = None if reference is None else stack.enter_context(AudioReader(reference))
+        seen = survey(reader, lambda done: progress(done, None))
+        if clean is not None:
+            _require_alike(clean, reader, seen.length)
+        gaps, notes = _gaps(seen, reader, lost, packet_size or packet_ms * rate / 1000, labels)
+        restore_peaks &= bool(seen.clipped)
+        if seen.clipped and not restore_peaks:
+            notes.append(f"{seen.clipped:,} samples are clipped. --declip restores them.")
+        levels = seen.levels if restore_peaks else np.full_like(seen.levels, np.inf) * [-1, 1]
+
+        # Blocks of even length leave no short one at the end for the excerpt to be cut from.
+        size = ceil_div(seen.length, ceil_div(seen.length, block_size(reader)))
+        writer = (
+            stack.enter_context(unclipped_writer(output, reader))
+            if restore_peaks
+            else stack.enter_context(writer_like(output, reader))
+        )
+        meter, clipping = _Meter(_EXCERPT_SECONDS * rate), []
+        references = None if clean is None else blocks(clean, size)
+        reader.rewind()
+        for block, repaired in _mended(blocks(reader, size), gaps, levels, rate):
+            start, damaged = block.start + block.core.start, block.samples[:, block.core]
+            writer.write(repaired)
+            signals = {"damaged": damaged, "repaired": repaired}
+            if references is not None:
+                signals["reference"] = next(references).samples[:, block.core]
+            meter.measure(start, signals)
+            for channel, (x, (low, high)) in enumerate(zip(damaged, levels, strict=True)):
+                near = runs((x <= low) | (x >= high), bridge=round(_SAME_CLIPPING * rate))
+                clipping += [Span(start + a, start + b, channel) for a, b in near]
+            progress(start + damaged.shape[1], seen.length)
+    return Repair(
+        rate=rate,
+        channels=channels,
+        length=seen.length,
+        gaps=gaps,
+        clipping=joined(clipping, channels, round(_SAME_CLIPPING * rate)),
+        clipped_samples=seen.clipped,
+        gain_db=20 * math.log10(writer.gain),
+        snr_db=None if clean is None else meter.snr_db(),
+        seconds=time.perf_counter() - started,
+        excerpt_start=meter.excerpt_start,
+        excerpt=meter.excerpt,
+        notes=[*reader.notes, *notes, *writer.notes],
+    )
+
+
+def _require_alike(clean: AudioReader, damaged: AudioReader, length: int) -> None:
+    theirs = sum(block.shape[1] for block in clean.blocks(block_size(clean)))
+    clean.rewind()
+    shapes = [(theirs, clean.channels, clean.rate), (length, damaged.channels, damaged.rate)]
+    if shapes[0] != shapes[1]:
+        given, expected = ("{:,} samples in {} channel(s) at {} Hz".format(*s) for s in shapes)
+        raise InputError(
+            f"the reference {clean.path} has {given}, expected {expected} like {damaged.path}"
+        )
+
+
+def _gaps(
+    seen: Survey,
+    reader: AudioReader,
+    lost: Mask | None,
+    packet: float,
+    labels: Sequence[Label] | None,
+) -> tuple[list[Span], list[str]]:
+    """What to fill, and notes on whatever about it the user may not expect."""
+    rate, channels = reader.rate, reader.channels
+    gaps = seen.dropouts
+    notes: list[str] = []
+    if lost is not None or labels is not None:
+        gaps, notes = from_labels(labels or [], channels, seen.length, rate)
+        if lost is not None:
+            packets, misfit = from_trace(lost, packet, seen.length, rate)
+            gaps, notes = gaps + packets, notes + misfit
+        gaps = joined(gaps, channels)
+        if others := _apart(seen.dropouts, joined([Span(*gap[:2]) for gap in gaps], 1)):
+            notes.append(
+                f"Dropouts outside the given gaps were left as they are: {others:,}. Check that "
+                "the gaps are given in the right place, or repair the output again with no options."
+            )
+    if long := sum(gap.stop - gap.start > LONGEST * rate for gap in gaps):
+        notes.append(
+            f"Gaps of over {LONGEST} s are too long to bridge, so the sound fades out "
+            f"and in again: {long:,}."
+        )
+    return gaps, notes
+
+
+def _apart(spans: Sequence[Span], others: Sequence[Span]) -> int:
+    """How many spans overlap none of the others, which are in order and disjoint."""
+    starts, stops = [other.start for other in others], [other.stop for other in others]
+    begun = np.searchsorted(starts, [span.stop for span in spans])
+    ended = np.searchsorted(stops, [span.start for span in spans], side="right")
+    return int(np.count_nonzero(begun == ended))
+
+
+def _mended(
+    source: Iterator[Block], gaps: Sequence[Span], levels: Array, rate: int
+) -> Iterator[tuple[Block, Array]]:
+    """Each block, with its core repaired."""
+    past = np.zeros((len(levels), 0))
+    for block in source:
+        x, core = block.samples.copy(), block.core
+        missing = as_mask(gaps, len(x), block.start, block.stop)
+        # What has been written counts as known, so a gap across two blocks gets no step in it.
+        x[:, : core.start], missing[:, : core.start] = past[:, past.shape[1] - core.start :], False
+        x[missing] = 0
+        rows = missing[:, core].any(axis=1) & ~missing.all(axis=1)
+        if rows.any():
+            x[rows] = fill_gaps(x[rows, None], missing[rows, None], rate=rate)[:, 0]
+        past = x[:, : core.stop]
+        restored = [
+            declip(row, level, rate=rate) if np.isfinite(level).any() else row
+            for row, level in zip(x, levels, strict=True)
+        ]
+        yield block, np.stack([row[core] for row in restored])
+
+
+class _Meter:
+    """Adds up the errors against the reference, and keeps the samples around the largest change."""
+
+    def __init__(self, keep: int) -> None:
+        self._keep, self._largest = keep, -1.0
+        self._energies = np.zeros(3)  # of the reference, and of the errors before and after
+        self.excerpt_start = 0
+        self.excerpt: dict[str, Array] = {}
+
+    def measure(self, start: int, signals: dict[str, Array]) -> None:
+        damaged, repaired = signals["damaged"], signals["repaired"]
+        if (clean := signals.get("reference")) is not None:
+            self._energies += [energy(clean), energy(damaged - clean), energy(repaired - clean)]
+        change = np.abs(repaired - damaged).max(axis=0)
+        if change.max() > self._largest:
+            first = max(min(int(change.argmax()) - self._keep // 2, len(change) - self._keep), 0)
+            self._largest, self.excerpt_start = float(change.max()), start + first
+            self.excerpt = {k: x[:, first : first + self._keep].copy() for k, x in signals.items()}
+
+    def snr_db(self) -> dict[str, float]:
+        signal, before, after = self._energies.tolist()
+        return {"before": _decibels(signal, before), "after": _decibels(signal, after)}
