@@ -1,8 +1,14 @@
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import HealthCheck, settings
+
+from erasureframes.cli import main
+
+from .oracles import clip
 
 settings.register_profile(
     "seeded",
@@ -27,3 +33,18 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped, and ERASUREFRAMES_NO_SKIPS is set: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs a command in a folder that holds in.wav."""
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("in.wav", clip("plucks", 0.7)[0], 44100)
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code, out=out, err=err)
+
+    return call

@@ -1,46 +1,19 @@
 """The command line, on files that the tests make."""
 
 import csv
-import json
 import signal
 import subprocess
 import sys
 import time
 from html.parser import HTMLParser
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 
-from erasureframes.cli import main
-
+from .commands import AWKWARD, names, strict_json
 from .oracles import clip
-
-AWKWARD = "=é [red] <b>$x$\x1b[2J.wav"
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    soundfile.write("in.wav", clip("plucks", 0.7)[0], 44100)
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main([str(argument) for argument in arguments])
-        out, err = capsys.readouterr()
-        return SimpleNamespace(status=ending.value.code, out=out, err=err)
-
-    return call
-
-
-def strict_json(text):
-    return json.loads(text, parse_constant=pytest.fail)
-
-
-def names(folder):
-    return sorted(path.name for path in folder.iterdir())
 
 
 @pytest.mark.parametrize(

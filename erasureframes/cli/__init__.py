@@ -11,6 +11,7 @@ import typer
 from erasureframes import __version__
 from erasureframes.cli._demo import demo
 from erasureframes.cli._paper import paper
+from erasureframes.cli._repair import repair
 from erasureframes.cli._simulate import simulate
 from erasureframes.cli._sweep import sweep
 from erasureframes.errors import InputError, MissingDependencyError, MRCError
@@ -24,7 +25,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (demo, simulate, paper, sweep):
+for _command in (demo, repair, simulate, paper, sweep):
     _app.command()(_command)
 
 

@@ -6,12 +6,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, TypeVar
 
-from typer import Option
+from typer import Argument, Option
 
 from erasureframes.errors import InputError
 
 Value = TypeVar("Value")
 
+AudioFile = Annotated[
+    Path, Argument(metavar="IN", help="Any audio file that libsndfile or ffmpeg reads.")
+]
+TraceColumn = Annotated[
+    str | None, Option(metavar="NAME", help="A table's column: its heading, or its number.")
+]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a page with audio and plots.")
+]
 Frame = Annotated[
     str,
     Option(

@@ -5,15 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from erasureframes.cli import _options as shared
 
 
 def simulate(
-    file: Annotated[
-        Path, Argument(metavar="IN", help="Any audio file that libsndfile or ffmpeg reads.")
-    ],
+    file: shared.AudioFile,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="OUT", help="Write the recovered audio.")
     ] = None,
@@ -32,9 +30,7 @@ def simulate(
     trace_interval: Annotated[
         float | None, Option(metavar="MS", help="How long a trace's entry lasts, if not a packet.")
     ] = None,
-    trace_column: Annotated[
-        str | None, Option(metavar="NAME", help="A table's column: its heading, or its number.")
-    ] = None,
+    trace_column: shared.TraceColumn = None,
     bits: Annotated[
         int | None, Option(metavar="N", help="Quantise each part of a coefficient to N bits.")
     ] = None,
@@ -53,12 +49,13 @@ def simulate(
     compare: Annotated[
         bool, Option("--compare", help="Also time the paper's methods on an excerpt.")
     ] = False,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Write a page with audio and plots.")
-    ] = None,
+    report: shared.Report = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Send an audio file through a lossy link, and recover it."""
+    """Damage a clean audio file on a simulated lossy link, and recover it.
+
+    To mend a recording that is already damaged, use the repair command instead.
+    """
     from erasureframes._core.files import require_writable
     from erasureframes.experiments import compare_methods, simulate_file
     from erasureframes.report import _terminal, write_report

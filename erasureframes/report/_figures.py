@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 from erasureframes._core.files import PathLike, atomic_path, require_writable
 from erasureframes.errors import InputError
 from erasureframes.experiments import Simulation
-from erasureframes.report._plots import plot_spectrogram
+from erasureframes.gabor import GaborFrame
+from erasureframes.repair import Repair
+from erasureframes.report._plots import draw_spectrogram, plot_spectrogram
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DPI = 110
+_HOP_SECONDS = 0.005  # short enough to show a lost packet
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 
 
@@ -41,6 +44,26 @@ def spectrograms(run: Simulation, max_frequency: float | None = None) -> Figure:
     for ax in axes:
         ax.label_outer()
     figure.colorbar(image, ax=axes, label="dB below the original's peak", aspect=40, pad=0.02)
+    return figure
+
+
+def repair_spectrograms(done: Repair) -> Figure:
+    """The excerpts on one colour scale, under a strip that shows what was repaired."""
+    rate, repaired = done.rate, done.excerpt["repaired"]
+    hop = min(max(round(_HOP_SECONDS * rate), 4), 1024)
+    frame = GaborFrame(repaired.shape[1], "hann", hop, 4 * hop)
+    figure = _blank(9, 0.8 + 2.4 * len(done.excerpt))
+    heights = [1] + [5] * len(done.excerpt)
+    strip, *axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for row, spans in enumerate((done.clipping, done.gaps)):
+        bars = [(start / rate, (stop - start) / rate) for start, stop, _ in spans]
+        strip.broken_barh(bars, (row - 0.4, 0.8), color=f"C{row}", linewidth=0.5)
+    strip.set(yticks=[0, 1], yticklabels=["clipping", "gaps"], ylim=(-0.6, 1.6))
+    for ax, (name, signal) in zip(axes, done.excerpt.items(), strict=True):
+        image = draw_spectrogram(ax, frame, signal, repaired, done.excerpt_start, rate)
+        ax.set_title(name.title())
+        ax.label_outer()
+    figure.colorbar(image, ax=axes, label="dB below the repaired audio's peak", aspect=40, pad=0.02)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""A simulation as one self-contained page."""
+"""Self-contained pages, and that of a simulation."""
 
 from __future__ import annotations
 
@@ -31,6 +31,28 @@ def write_report(
     InputError
         If the file cannot be written.
     """
+    excerpt = run.excerpt
+    stop = excerpt.start + excerpt.original.shape[1]
+    write_page(
+        path,
+        "report.html.jinja",
+        title,
+        run=run,
+        verdict=_tables.verdict(run),
+        ranges=_tables.time_ranges(run),
+        settings=_tables.settings(run),
+        snr=_tables.snr_table({_tables.loss_summary(run): run}),
+        comparison=comparison and _tables.comparison_table(comparison),
+        comparison_note=comparison and _tables.comparison_note(comparison),
+        excerpt=None if stop - excerpt.start == run.length else (excerpt.start, stop),
+        players=players({text: getattr(excerpt, name) for name, text in SIGNALS.items()}, run.rate),
+        spectrograms=as_png(spectrograms(run)),
+        losses=as_png(figure_of(plot_losses, run, 1.6)),
+        errors=as_png(figure_of(plot_error, run, 3.2)),
+    )
+
+
+def write_page(path: PathLike, template: str, title: str, /, **values: object) -> None:
     import jinja2
 
     environment = jinja2.Environment(
@@ -40,36 +62,24 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    excerpt = run.excerpt
-    signals = {label: getattr(excerpt, name) for name, label in SIGNALS.items()}
-    full_scale = max(1.0, *(float(np.abs(signal).max()) for signal in signals.values()))
-    stop = excerpt.start + excerpt.original.shape[1]
-    page = environment.get_template("report.html.jinja").render(
-        title=_tables.printable(title),
-        version=__version__,
-        run=run,
-        verdict=_tables.verdict(run),
-        ranges=_tables.time_ranges(run),
-        listed=_tables.LISTED_RANGES,
-        settings=_tables.settings(run),
-        snr=_tables.snr_table({_tables.loss_summary(run): run}),
-        comparison=comparison and _tables.comparison_table(comparison),
-        comparison_note=comparison and _tables.comparison_note(comparison),
-        excerpt=None if stop - excerpt.start == run.length else (excerpt.start, stop),
-        players={label: _wav(signal / full_scale, run.rate) for label, signal in signals.items()},
-        spectrograms=_png(spectrograms(run)),
-        losses=_png(figure_of(plot_losses, run, 1.6)),
-        errors=_png(figure_of(plot_error, run, 3.2)),
+    page = environment.get_template(template).render(
+        title=_tables.printable(title), version=__version__, listed=_tables.LISTED_RANGES, **values
     )
     with atomic_path(path) as partial:
         partial.write_text(page, encoding="utf-8")
+
+
+def players(signals: dict[str, Array], rate: float) -> dict[str, str]:
+    """The signals as data URLs, turned down alike if one exceeds full scale."""
+    full_scale = max(1.0, *(float(np.abs(signal).max()) for signal in signals.values()))
+    return {label: _wav(signal / full_scale, rate) for label, signal in signals.items()}
 
 
 def _data_url(kind: str, file: io.BytesIO) -> str:
     return f"data:{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
-def _png(figure: Figure) -> str:
+def as_png(figure: Figure) -> str:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=DPI)
     return _data_url("image/png", file)

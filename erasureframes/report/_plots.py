@@ -10,6 +10,7 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, ceil_div, peaks
 from erasureframes.experiments import PaperTest, Simulation, Sweep
+from erasureframes.gabor import GaborFrame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,29 +50,36 @@ def plot_spectrogram(
     checks.choice("signal", signal, SIGNALS)
     excerpt, link = run.excerpt, run.link
     frame = link._gabor_frame(excerpt.original.shape[1])
-    unit = peaks(excerpt.original.ravel())
-    original, shown = (
-        np.square(np.abs(frame.analysis(getattr(excerpt, name) / unit))).sum(axis=0)
-        for name in ("original", signal)
-    )
-    level = 10 * np.log10(shown / peaks(original.ravel()) + 1e-30)
-    first = excerpt.start + frame._lattice.peak - frame._lattice.offset - link.hop / 2
-    bin_khz = run.rate / link.n_fft / 1000
+    shown = getattr(excerpt, signal)
+    image = draw_spectrogram(ax, frame, shown, excerpt.original, excerpt.start, run.rate)
+    if mark_lost:
+        tint = excerpt.erased[..., None] * np.array([0, 0, 0, 0.55]) + np.array([*_LOST, 0])
+        ax.imshow(tint, origin="lower", aspect="auto", extent=image.get_extent())
+    ax.set_ylim(0, (max_frequency or run.rate / 2) / 1000)
+    ax.set_title(SIGNALS[signal])
+    return image
+
+
+def draw_spectrogram(
+    ax: Axes, frame: GaborFrame, signal: Array, scale: Array, start: int, rate: float
+) -> AxesImage:
+    """The channels' power, from sample `start` on, in dB below the peak of the signal `scale`."""
+    unit = peaks(scale.ravel())
+    top, shown = (np.square(np.abs(frame.analysis(x / unit))).sum(axis=0) for x in (scale, signal))
+    level = 10 * np.log10(shown / peaks(top.ravel()) + 1e-30)
+    first = start + frame._lattice.peak - frame._lattice.offset - frame.hop / 2
+    bin_khz = rate / frame.n_fft / 1000
     extent = (
-        first / run.rate,
-        (first + level.shape[1] * link.hop) / run.rate,
+        first / rate,
+        (first + level.shape[1] * frame.hop) / rate,
         -bin_khz / 2,
         (len(level) - 0.5) * bin_khz,
     )
     image = ax.imshow(
         level, "magma", origin="lower", aspect="auto", extent=extent, vmin=-_RANGE_DB, vmax=0
     )
-    if mark_lost:
-        tint = excerpt.erased[..., None] * np.array([0, 0, 0, 0.55]) + np.array([*_LOST, 0])
-        ax.imshow(tint, origin="lower", aspect="auto", extent=extent)
-    ax.set_xlim(excerpt.start / run.rate, (excerpt.start + frame.length) / run.rate)
-    ax.set_ylim(0, (max_frequency or run.rate / 2) / 1000)
-    ax.set(xlabel="time (s)", ylabel="frequency (kHz)", title=SIGNALS[signal])
+    ax.set(xlim=(start / rate, (start + frame.length) / rate), ylim=(0, rate / 2000))
+    ax.set(xlabel="time (s)", ylabel="frequency (kHz)")
     return image
 
 

@@ -51,6 +51,14 @@ def duration(seconds: float | None) -> str:
     )
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def audio_summary(length: int, rate: float, channels: int) -> str:
+    return f"{length / rate:.2f} s, {rate:g} Hz, {counted(channels, 'channel')}"
+
+
 def _error(value: float | None) -> str:
     return "-" if value is None else f"{value:.1e}"
 
@@ -84,8 +92,7 @@ def settings(run: Simulation) -> dict[str, str]:
             layout = f"generations of {link.block_frame._size:,} packets"
         layout += f"; {run.frame.packet_size:,} coefficients in a packet"
     return {
-        "audio": f"{run.length / run.rate:.2f} s, {run.rate:g} Hz, "
-        f"{channels} channel{'s' * (channels > 1)}",
+        "audio": audio_summary(run.length, run.rate, channels),
         "frame": printable(frame),
         "layout": f"{layout}; delay {run.delay_ms:.0f} ms",
         "coefficients": f"{f'{link.bits} bits' if link.bits else 'not quantised'}, "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import rich.box
@@ -15,7 +16,8 @@ from rich.progress import Progress as Bar
 from rich.text import Text
 
 from erasureframes.experiments import Comparison, Progress, Simulation
-from erasureframes.report import _tables
+from erasureframes.repair import Repair
+from erasureframes.report import _repair, _tables
 from erasureframes.report._tables import LISTED_RANGES, Table, printable
 
 _FILE_WIDTH = 140  # where the output is not a terminal
@@ -81,6 +83,18 @@ def print_simulation(name: str, run: Simulation, comparison: Comparison | None) 
     print_verdict(run)
     if comparison:
         say(_tables.comparison_note(comparison))
+
+
+def print_repair(name: str, done: Repair) -> None:
+    say(f"{name}: {_tables.audio_summary(done.length, done.rate, done.channels)}", style="bold")
+    table = _repair.places(done)
+    if table.rows:
+        title = table.title
+        if len(table.rows) > LISTED_RANGES:
+            title = f"The first {LISTED_RANGES} of {len(table.rows):,} repairs (--json lists all)"
+        say("")
+        print_tables(replace(table, title=title, rows=table.rows[:LISTED_RANGES]))
+    say(*_repair.summary(done), *(f"Note: {note}" for note in done.notes))
 
 
 @contextmanager

@@ -1,0 +1,100 @@
+"""``erasureframes repair``."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from erasureframes.cli import _options as shared
+from erasureframes.errors import InputError
+
+
+def repair(
+    file: shared.AudioFile,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT", help="Write the repaired audio.")
+    ],
+    trace: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The packets that were lost: text, a table, .npy or G.192."),
+    ] = None,
+    trace_interval: Annotated[
+        float | None, Option(metavar="MS", help="A packet's length in milliseconds.")
+    ] = None,
+    packet_size: Annotated[
+        int | None, Option(metavar="SAMPLES", help="A packet's length in samples.")
+    ] = None,
+    trace_column: shared.TraceColumn = None,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="An Audacity label file that marks the gaps.")
+    ] = None,
+    declip: Annotated[bool, Option("--declip", help="Also restore clipped peaks.")] = False,
+    write_labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Write Audacity labels of what was repaired.")
+    ] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="CLEAN", help="The undamaged audio, to measure the SNR.")
+    ] = None,
+    report: shared.Report = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Repair a damaged recording: dropouts, lost packets and clipping.
+
+    Without --trace or --labels, the gaps are the runs of digital zeros that interrupt the sound.
+    Repaired samples are estimates, and all others stay as they are.
+    """
+    from erasureframes import repair as work
+    from erasureframes._core.files import require_writable
+    from erasureframes.channel import Trace
+    from erasureframes.report import _terminal, write_repair_report
+
+    _check_trace_options(trace, trace_interval, packet_size, trace_column)
+    outputs = [path for path in (output, write_labels, report) if path is not None]
+    for index, path in enumerate(outputs):
+        require_writable(path, [file, trace, labels, reference, *outputs[:index]])
+    marked, notes = (None, []) if labels is None else work.read_labels(labels)
+    losses = trace and Trace.from_file(trace, column=shared.column_argument(trace_column))
+    with _terminal.progress_bar("Repairing") as progress:
+        done = work.repair_file(
+            file,
+            output,
+            lost=losses.lost if losses else None,
+            packet_size=packet_size,
+            packet_ms=trace_interval or 0.0,
+            labels=marked,
+            restore_peaks=declip,
+            reference=reference,
+            progress=progress,
+        )
+    done = replace(done, notes=[*(losses.notes if losses else ()), *notes, *done.notes])
+    if write_labels is not None:
+        work.write_labels(write_labels, done.gaps, done.clipping, done.rate)
+    if report is not None:
+        write_repair_report(done, report, file.name)
+    if as_json:
+        _terminal.print_json(done.to_dict())
+    else:
+        _terminal.print_repair(str(file), done)
+        _terminal.say(*(f"Wrote {path}" for path in outputs))
+
+
+def _check_trace_options(
+    trace: Path | None, interval: float | None, size: int | None, column: str | None
+) -> None:
+    from erasureframes._core import checks
+
+    if trace is None:
+        if (interval, size, column) != (None, None, None):
+            raise InputError("--trace-interval, --packet-size and --trace-column need --trace")
+    elif (interval is None) == (size is None):
+        raise InputError(
+            "--trace needs the length of a packet: give either --trace-interval MS "
+            "(20 in most calls) or --packet-size SAMPLES"
+        )
+    elif size is None:
+        checks.number("--trace-interval", interval, low=1e-3, high=1e6)
+    else:
+        checks.integer("--packet-size", size, high=1 << 30)

@@ -1,0 +1,15 @@
+"""What the tests of the commands share."""
+
+import json
+
+import pytest
+
+AWKWARD = "=é [red] <b>$x$\x1b[2J.wav"
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
