@@ -16,6 +16,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from erasureframes._core.arrays import Array
 
+_PANEL = 64  # columns of workspace, enough for LAPACK to work in blocks
 _SMALLEST_BLOCK = 64  # unknowns; with fewer, a call to BLAS costs more than its work
 
 
@@ -36,12 +37,29 @@ def lapack_routine(name: str, like: Array) -> Any:
     return scipy.linalg.get_lapack_funcs(name, (like,))
 
 
+def qr(square: Array) -> tuple[Array, Array]:
+    """`scipy.linalg.qr`, whose checks take longer than factorising a small matrix does."""
+    factorise, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (square,))
+    workspace = _PANEL * len(square)
+    packed, scales = factorise(square, workspace)[:2]
+    steps = np.arange(len(square))
+    return expand(packed, scales, workspace)[0], packed * (steps[:, None] <= steps)
+
+
+def solve_triangle(triangle: Array, b: Array, *, lower: bool, adjoint: bool = False) -> Array:
+    """``triangle⁻¹ b``, or with its adjoint."""
+    if not b.size:
+        return b
+    (solve,) = scipy.linalg.get_blas_funcs(("trsm",), (triangle, b))
+    return np.asarray(solve(1.0, triangle, b, lower=lower, trans_a=2 * adjoint))
+
+
 def smallest_singular_value(factors: Array) -> float:
     """LAPACK's estimate of ``1 / ‖A⁻¹‖₁`` from packed LU factors of A.
 
     An upper triangular matrix is its own LU factorisation.
     """
-    if not np.isfinite(factors).all() or not factors.diagonal().all():
+    if np.count_nonzero(factors.diagonal()) < len(factors) or not np.isfinite(factors).all():
         return 0.0
     estimate = lapack_routine("gecon", factors)
     return float(estimate(factors, 1.0)[0])
@@ -180,7 +198,7 @@ class BlockTridiagonalCholesky:
         self._factors: list[tuple[slice, Array, Array]] = []
         start, before = 0, np.zeros((0, 0))
         for own, left in blocks:
-            left = _solve_lower(before, left.conj().T)  # its adjoint, from here on
+            left = solve_triangle(before, left.conj().T, lower=True)  # its adjoint, from here on
             own = gemm(left, left, adjoint=True, alpha=-1.0, add_to=np.asfortranarray(own))
             before = scipy.linalg.cholesky(own, lower=True, overwrite_a=True, check_finite=False)
             self._factors.append((slice(start, start + len(own)), before, left))
@@ -191,18 +209,13 @@ class BlockTridiagonalCholesky:
         columns = rows.T
         carried = columns[:0]
         for part, own, left in self._factors:
-            carried = columns[part] = _solve_lower(own, columns[part] - left.conj().T @ carried)
+            carried = columns[part] = solve_triangle(
+                own, columns[part] - left.conj().T @ carried, lower=True
+            )
         pull: Array | float = 0.0
         for part, own, left in reversed(self._factors):
-            columns[part] = _solve_lower(own, columns[part] - pull, adjoint=True)
+            columns[part] = solve_triangle(own, columns[part] - pull, lower=True, adjoint=True)
             pull = left @ columns[part]
-
-
-def _solve_lower(triangle: Array, b: Array, *, adjoint: bool = False) -> Array:
-    if not b.size:
-        return b
-    (solve,) = scipy.linalg.get_blas_funcs(("trsm",), (triangle, b))
-    return np.asarray(solve(1.0, triangle, b, lower=True, trans_a=2 * adjoint))
 
 
 def tridiagonal_groups(first: Array, last: Array, sizes: Array) -> list[Array]:

@@ -12,11 +12,18 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from erasureframes._core.arrays import Array, batches
-from erasureframes._core.linalg import gemm, smallest_singular_value
-from erasureframes._core.parallel import thread_map
+from erasureframes._core.arrays import Array
+from erasureframes._core.linalg import gemm, qr, smallest_singular_value, solve_triangle
 from erasureframes.duals._base import Construction
-from erasureframes.frames import Atoms, Erasures, Frame, Singular, System, unknowns_per_coefficient
+from erasureframes.frames import (
+    Atoms,
+    Erasures,
+    Frame,
+    Singular,
+    System,
+    columns_of,
+    unknowns_per_coefficient,
+)
 
 
 def matrix_dual(frame: Frame, erasures: Erasures, start: Frame | None) -> Construction:
@@ -27,9 +34,10 @@ def matrix_dual(frame: Frame, erasures: Erasures, start: Frame | None) -> Constr
 
 
 def identity_minus(matrix: Array) -> Array:
-    """``I - matrix``, in place."""
-    matrix *= -1
-    matrix[np.diag_indices_from(matrix)] += 1
+    """``I - matrix``, in place; also for a stack of matrices."""
+    np.negative(matrix, out=matrix)
+    diagonal = np.einsum("...ii->...i", matrix)
+    diagonal += 1
     return matrix
 
 
@@ -49,13 +57,10 @@ class QRSystem:
     def of(cls, atoms: Atoms, matrix: Array) -> QRSystem:
         if not matrix.size:
             return cls(atoms, matrix, matrix)
-        return cls(atoms, *scipy.linalg.qr(matrix, check_finite=False))
+        return cls(atoms, *qr(matrix))
 
     def solve(self, rows: Array) -> Array:
-        rotated = gemm(self._q, rows.T, adjoint=True)
-        if not rotated.size:
-            return rotated.T
-        return np.asarray(scipy.linalg.solve_triangular(self._r, rotated, check_finite=False).T)
+        return solve_triangle(self._r, gemm(self._q, rows.T, adjoint=True), lower=False).T
 
     def updatable(self) -> QRSystem:
         return self
@@ -95,7 +100,7 @@ class FactoredDual(Construction):
         atoms = self._system.atoms
         if atoms.matrices is None or atoms.dual._stored_vectors is None:
             return super().vectors()
-        (x, z), vectors = atoms.matrices, _gather(atoms.dual._stored_vectors, self.erasures.kept)
+        (x, z), vectors = atoms.matrices, columns_of(atoms.dual._stored_vectors, self.erasures.kept)
         solved = self._system.solve(x.conj())  # the transpose of (I - G)⁻¹ X_Eᴴ
         return gemm(z, gemm(solved.T, vectors), add_to=vectors)
 
@@ -125,14 +130,3 @@ class FactoredDual(Construction):
 
     def _check_steps(self, added: Atoms, complement: Array) -> None:
         """Raise `Singular` if the construction cannot take the added erasures one by one."""
-
-
-def _gather(matrix: Array, indices: Array) -> Array:
-    """Some columns of a Fortran-ordered matrix. First touching the memory is worth threads."""
-    rows = np.empty((len(indices), len(matrix)), matrix.dtype)
-
-    def copy(part: slice) -> None:
-        np.take(matrix.T, indices[part], axis=0, out=rows[part], mode="clip")
-
-    thread_map(copy, batches(len(indices), len(matrix), 1 << 20))
-    return rows.T

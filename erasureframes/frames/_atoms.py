@@ -10,8 +10,10 @@ import numpy as np
 from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, batches, probes
 from erasureframes._core.linalg import BandedCholesky, gemm
-from erasureframes._core.parallel import serial_blas
+from erasureframes._core.parallel import serial_blas, thread_map
 from erasureframes.frames._transform import Transform
+
+_COPIED_AT_ONCE = 1 << 20  # entries of a matrix
 
 
 class Singular(Exception):
@@ -172,8 +174,16 @@ class MatrixAtoms(Atoms):
 
 
 def columns_of(matrix: Array, indices: Array) -> Array:
-    """A Fortran-ordered copy of some columns."""
-    return np.asarray(matrix.T[indices].T)
+    """A Fortran-ordered copy of some columns. For many, first touching the memory takes threads."""
+    if len(indices) * len(matrix) <= _COPIED_AT_ONCE:
+        return matrix.T.take(indices, axis=0).T
+    rows = np.empty((len(indices), len(matrix)), matrix.dtype)
+
+    def copy(part: slice) -> None:
+        np.take(matrix.T, indices[part], axis=0, out=rows[part], mode="clip")
+
+    thread_map(copy, batches(len(indices), len(matrix), _COPIED_AT_ONCE))
+    return rows.T
 
 
 def _norms(matrix: Array) -> Array:

@@ -50,9 +50,10 @@ class Erasures:
     @classmethod
     def of(cls, indices: Array, shape: tuple[int, ...]) -> Erasures:
         """From flat indices. A repeated one counts where it first stands."""
-        order = indices[np.sort(np.unique(indices, return_index=True)[1])]
-        mask = np.zeros(shape, bool)
+        mask, order = np.zeros(shape, bool), indices.copy()
         mask.ravel()[order] = True
+        if np.count_nonzero(mask) < len(order):
+            order = order[np.sort(np.unique(order, return_index=True)[1])]
         return cls(frozen(mask), frozen(order))
 
     @cached_property
@@ -61,7 +62,7 @@ class Erasures:
 
     @cached_property
     def kept(self) -> Array:
-        return np.flatnonzero(~self.mask)
+        return (~self.mask).ravel().nonzero()[0]
 
     @cached_property
     def count(self) -> int:
@@ -85,7 +86,7 @@ def as_mask(values: Array, shape: tuple[int, ...], batch: tuple[int, ...] = ()) 
     """
     size = math.prod(shape)
     if values.dtype != bool:
-        if not ((values == 0) | (values == 1)).all():
+        if np.count_nonzero(values) > np.count_nonzero(values == 1):
             return None
         if values.shape != (size,) and values.shape[-len(shape) :] != shape:
             _refuse_numeric_flags(values, shape)
