@@ -66,7 +66,9 @@ def _error(value: float | None) -> str:
 def _speed_up(baseline: float | None, seconds: float | None) -> str:
     if not (baseline and seconds):
         return "-"
-    return f"{baseline / seconds:.{0 if baseline >= 10 * seconds else 1}f}x"
+    ratio = baseline / seconds
+    decimals = 0 if ratio >= 10 else max(1, -math.floor(math.log10(ratio)))
+    return f"{ratio:.{decimals}f}x"
 
 
 def snr_table(runs: Mapping[str, Simulation]) -> Table:
@@ -113,6 +115,13 @@ def verdict(run: Simulation) -> str:
     )
 
 
+def recovery_times(runs: Mapping[str, Simulation]) -> str:
+    """How long each recovery of one clip took, beside the clip's length."""
+    first = next(iter(runs.values()))
+    times = "; ".join(f"{duration(run.recovery_seconds)} ({name})" for name, run in runs.items())
+    return f"Recovering the {duration(first.length / first.rate)} clip took {times}."
+
+
 def time_ranges(run: Simulation) -> list[str]:
     return [f"{a / run.rate:.3f}-{b / run.rate:.3f} s" for a, b in run.undetermined_ranges]
 
@@ -141,10 +150,10 @@ def comparison_table(comparison: Comparison) -> Table:
 
 def comparison_note(comparison: Comparison) -> str:
     timed = comparison.timed or (
-        "The comparison takes r samples of the audio in a general frame of N random vectors, "
-        "erases k, and forms the reduced dual."
+        f"Timed on {comparison.r:,} samples of the audio in a random frame "
+        f"({comparison.N:,} vectors, {comparison.k:,} lost)."
     )
-    return f"{timed} All but pinv presuppose a known dual."
+    return f"{timed} Every method except pinv starts from a precomputed dual."
 
 
 def paper_test_table(test: PaperTest) -> Table:
