@@ -48,7 +48,7 @@ def test_any_frame_goes_through_the_channel(name):
     assert 45 < quantised.snr_db["recovered"] < 90
     use = run.frame
     comparison = ef.compare_methods(use.signal, length=128, frame=use.frame, erased=use.erased)
-    assert f"{comparison.k} are lost" in comparison.timed
+    assert f"{comparison.k:,} lost" in comparison.timed
     assert min(timing.snr_db for timing in comparison.timings) > 180
 
 
@@ -93,7 +93,7 @@ def test_the_command_line_takes_a_matrix_file(tmp_path, capsys):
     for command in (["simulate", "--compare", "--report", str(page)], ["sweep", "--loss", "5%"]):
         with pytest.raises(SystemExit, match=r"^0$"):
             main([*command, str(tmp_path / "in.wav"), *frame])
-    assert "the whole frame, of 48 real vectors" in capsys.readouterr().out
+    assert "the whole frame (48 real vectors" in capsys.readouterr().out
     assert "&lt;b&gt;.mat, in blocks of 32" in page.read_text(encoding="utf-8")
     assert ef.sweep(ROOT / "data/vowels.wav", frame=BLOCKS, loss=0.05, trials=1).rows[0].exact
 

@@ -312,12 +312,22 @@ def test_demo(run, tmp_path):
     result = run("demo", "--out", "a/b")
     for words in ("16 bits", "concealed", "pinv", "non-canonical", "error e"):
         assert words in result.out
+    assert "Recovering the 2.5 s clip took" in result.out
+    assert "Timed on an excerpt of the frame" in result.out
     original, recovered, zero_filled = (
         (tmp_path / f"a/b/{name}.wav").read_bytes()
         for name in ("original", "recovered", "zero_filled")
     )
     assert original == recovered != zero_filled
     assert (tmp_path / "a/b/spectrograms.png").exists()
+
+
+def test_compare_uses_the_losses_of_the_gabor_link(run):
+    options = ("simulate", "in.wav", "--hop", 16, "--n-fft", 64, "--compare", "--json", "--loss")
+    none, some = (strict_json(run(*options, loss).out)["comparison"] for loss in ("0", "20%"))
+    assert none["k"] == 0
+    assert "Nothing was lost" in none["timed"]
+    assert 0.05 < some["k"] / some["N"] < 0.4
 
 
 def test_help_imports_nothing_heavy():

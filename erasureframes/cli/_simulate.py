@@ -57,7 +57,7 @@ def simulate(
     To mend a recording that is already damaged, use the repair command instead.
     """
     from erasureframes._core.files import require_writable
-    from erasureframes.experiments import compare_methods, simulate_file
+    from erasureframes.experiments import compare_run, simulate_file
     from erasureframes.report import _terminal, write_report
 
     if report is not None:
@@ -84,11 +84,7 @@ def simulate(
             fallback=fallback,
             seed=seed,
         )
-    comparison, use = None, run.frame
-    if use and (compare or report):
-        comparison = compare_methods(use.signal, seed=seed, frame=use.frame, erased=use.erased)
-    elif compare or report:
-        comparison = compare_methods(run.excerpt.original, seed=seed)
+    comparison = compare_run(run, seed=seed) if compare or report else None
     if report is not None:
         write_report(run, report, title=file.name, comparison=comparison)
     shown = comparison if compare else None

@@ -1,6 +1,7 @@
 """Simulations, comparisons, the paper's table and sweeps: plain data out, and no printing."""
 
 from erasureframes.experiments._compare import Comparison, Timing, compare_methods
+from erasureframes.experiments._compare import compare_run as compare_run
 from erasureframes.experiments._demo import RATE as RATE
 from erasureframes.experiments._demo import Demo as Demo
 from erasureframes.experiments._demo import run_demo as run_demo

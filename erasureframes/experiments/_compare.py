@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, cast
 
@@ -15,17 +15,21 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import svds
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, peaks, probes
+from erasureframes._core.arrays import Array, Mask, peaks, probes
 from erasureframes._core.linalg import gemm
 from erasureframes.duals import Method, random_dual, reduced_dual
 from erasureframes.errors import BreakdownError, InputError, MRCError
-from erasureframes.experiments._excerpts import as_matrix, excerpt_length
-from erasureframes.experiments._results import finite_or_none
+from erasureframes.experiments._excerpts import as_matrix, damaged_start, excerpt_length
+from erasureframes.experiments._results import Simulation, finite_or_none
 from erasureframes.frames import Erased, Erasures, Frame, MatrixFrame, random_frame, require_frame
 from erasureframes.metrics import snr
 
 _REPEAT_SECONDS = 0.5  # a run that is quicker than this is timed again
 _REPEATS = 3
+_BRIEF_SECONDS = 1e-3  # below this, cold caches and the scheduler dominate the first few runs
+_BRIEF_REPEATS = 50
+_LINK_LENGTH = 384  # `length` on the Gabor link, where many vectors touch each sample
+_MRC_FAILS = "MRC fails"
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,8 @@ class Timing:
     method, dual : str
         The construction, and the dual that it starts from ("none" if it works from scratch).
     seconds, error : float or None
-        The best time of up to three, and the paper's ``e = ‖V*U - I‖₂``. None after a breakdown.
+        The best time, and the paper's ``e = ‖V*U - I‖₂``. None after a breakdown. A time under
+        half a second is the best of three runs, and one under a millisecond the best of 50.
     snr_db : float or None
         Of the signal that it rebuilds, if there is one.
     breakdown : str or None
@@ -104,6 +109,7 @@ def compare_methods(
     Returns
     -------
     Comparison
+        If more vectors are lost than there are samples, the operator construction is timed too.
 
     Raises
     ------
@@ -125,28 +131,64 @@ def compare_methods(
         if erased is not None:
             raise InputError("erased needs the frame whose coefficients it means")
         r = min(length, rows.shape[1])
-        (start, signal), timed = _loudest(rows, r), None
+        start, signal = _loudest(rows, r)
         dense = random_frame(r, max(3 * r // 2, r + 2), rng=rng)
         lost = rng.choice(dense._size, max(r // 20, 1), replace=False)
-    else:
-        r = excerpt_length(require_frame("frame", frame), length)
-        rows = np.pad(rows, ((0, 0), (0, max(frame.length - rows.shape[1], 0))))
-        start, signal = _loudest(rows, r)
-        if erased is None:
-            erased = rng.choice(frame._size, max(frame._size // 30, 1), replace=False)
-        mask = Erasures.parse(erased, frame.coef_shape).mask
-        first = start if rows.shape[1] == frame.length else (frame.length - r) // 2
-        dense, lost, complete = as_matrix(frame, mask, first, r, rng)
-        timed = _described(frame, dense, len(lost), complete)
+        return _compare(dense, lost, start, signal, rng)
+    r = excerpt_length(require_frame("frame", frame), length)
+    rows = np.pad(rows, ((0, 0), (0, max(frame.length - rows.shape[1], 0))))
+    start, signal = _loudest(rows, r)
+    if erased is None:
+        erased = rng.choice(frame._size, max(frame._size // 30, 1), replace=False)
+    mask = Erasures.parse(erased, frame.coef_shape).mask
+    first = start if rows.shape[1] == frame.length else (frame.length - r) // 2
+    return replace(_compare_excerpt(frame, mask, first, signal, rng), start=start)
+
+
+def compare_run(run: Simulation, *, seed: int = 0) -> Comparison:
+    """`compare_methods` on the frame and the losses of a simulation."""
+    if (use := run.frame) is not None:
+        return compare_methods(use.signal, seed=seed, frame=use.frame, erased=use.erased)
+    excerpt = run.excerpt
+    frame = run.link.frame(excerpt.original.shape[1])
+    r = excerpt_length(frame, _LINK_LENGTH)
+    undetermined = np.zeros(frame.length, bool)
+    for first, stop in run.undetermined_ranges:
+        undetermined[max(first - excerpt.start, 0) : max(stop - excerpt.start, 0)] = True
+    start = damaged_start(frame, excerpt.erased, excerpt.original, undetermined, r)
+    _, signal = _loudest(excerpt.original[:, start : start + r].astype(np.float64), r)
+    comparison = _compare_excerpt(frame, excerpt.erased, start, signal, checks.generator(seed))
+    if undetermined[start : start + r].any() and comparison.timings[0].breakdown != _MRC_FAILS:
+        caveat = (
+            "The run left some of these samples undetermined. The excerpt is an easier problem, "
+            "because it takes the samples around it as known."
+        )
+        return replace(comparison, timed=f"{comparison.timed} {caveat}")
+    return comparison
+
+
+def _compare_excerpt(
+    frame: Frame, erased: Mask, start: int, signal: Array, rng: np.random.Generator
+) -> Comparison:
+    dense, lost, complete = as_matrix(frame, erased, start, len(signal), rng)
+    comparison = _compare(dense, lost, start, signal, rng)
+    return replace(comparison, timed=_described(frame, comparison, complete))
+
+
+def _compare(
+    dense: MatrixFrame, lost: Array, start: int, signal: Array, rng: np.random.Generator
+) -> Comparison:
     trial, other = Trial(dense, lost, signal), cast(MatrixFrame, random_dual(dense, rng=rng))
-    timings = (
+    timings = [
         trial.construction("t1", "iterative", "canonical", dense.dual()),
         trial.construction("t2", "matrix", "canonical", dense.dual()),
         trial.pinv(),
         trial.construction("t4", "iterative", "non-canonical", other),
         trial.construction("t5", "matrix", "non-canonical", other),
-    )
-    return Comparison(start, r, dense._size, len(lost), timings, timed)
+    ]
+    if len(lost) > dense.length:  # its r x r system is then smaller than the others' k x k
+        timings.append(trial.construction("", "operator", "canonical", dense.dual()))
+    return Comparison(start, dense.length, dense._size, len(lost), tuple(timings))
 
 
 def _loudest(rows: Array, count: int) -> tuple[int, Array]:
@@ -156,13 +198,30 @@ def _loudest(rows: Array, count: int) -> tuple[int, Array]:
     return start, rows[channel, start : start + count]
 
 
-def _described(frame: Frame, dense: MatrixFrame, erased: int, complete: bool) -> str:
-    if dense.length == frame.length:
-        part = f"the whole frame, of {dense._size:,} real vectors"
+def _described(frame: Frame, comparison: Comparison, complete: bool) -> str:
+    r, k = comparison.r, comparison.k
+    counts = f"{comparison.N:,} real vectors, {k:,} lost"
+    if r == frame.length:
+        text = f"Timed on the whole frame ({counts})."
     else:
-        vectors = f"{'the' if complete else 'a sample of'} {dense._size:,} real vectors"
-        part = f"an excerpt of the frame: {dense.length:,} samples, and {vectors} that touch them"
-    return f"The comparison times, as a matrix, {part}, of which {erased:,} are lost."
+        vectors = "the vectors" if complete else "a random subset of the vectors"
+        text = (
+            f"Timed on an excerpt of the frame: {r:,} samples and {vectors} that overlap them "
+            f"({counts})."
+        )
+    if not k:
+        return f"{text} Nothing was lost there, so the constructions have nothing to correct."
+    if comparison.timings[0].breakdown == _MRC_FAILS:
+        return (
+            f"{text} These losses are past the limit: the remaining vectors do not span, so no "
+            "dual exists, and pinv gives only a least-squares fit."
+        )
+    if k > r:
+        return (
+            f"{text} The iterative and matrix constructions suit few losses (k much less than r). "
+            "Here k exceeds r, so the paper's operator construction is timed too."
+        )
+    return text
 
 
 class Trial:
@@ -187,7 +246,7 @@ class Trial:
 
     def timed(self, label: str, method: str, dual: str, build: Callable[[], Any]) -> Timing:
         best = math.inf
-        for _ in range(_REPEATS):
+        for count in range(1, _BRIEF_REPEATS + 1):
             vectors, started = None, time.perf_counter()
             try:
                 vectors = build()
@@ -195,9 +254,9 @@ class Trial:
                 reason = f"stop at j = {error.step}" if error.step else "singular matrix"
                 return Timing(label, method, dual, breakdown=reason)
             except MRCError:
-                return Timing(label, method, dual, breakdown="MRC fails")
+                return Timing(label, method, dual, breakdown=_MRC_FAILS)
             best = min(best, time.perf_counter() - started)
-            if best > _REPEAT_SECONDS:
+            if best > _REPEAT_SECONDS or (count >= _REPEATS and best >= _BRIEF_SECONDS):
                 break
         assert vectors is not None
         quality = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erasureframes.channel import Link
-from erasureframes.experiments._compare import Comparison, compare_methods
+from erasureframes.experiments._compare import Comparison, compare_run
 from erasureframes.experiments._results import Simulation
 from erasureframes.experiments._simulate import simulate
 from erasureframes.experiments._synthesis import plucks
@@ -37,9 +37,10 @@ def run_demo() -> Demo:
     audio = np.rint(plucks(_SECONDS, RATE) * 2**15) / 2**15
     outage = np.zeros(Link(layout="column").packet_count(len(audio)), bool)
     outage[_BURST] = True
+    exact = simulate(audio, RATE, loss=0.2)
     return Demo(
-        exact=simulate(audio, RATE, loss=0.2),
+        exact=exact,
         quantised=simulate(audio, RATE, loss=0.2, bits=16),
         burst=simulate(audio, RATE, trace=outage, layout="column"),
-        comparison=compare_methods(audio),
+        comparison=compare_run(exact),
     )
