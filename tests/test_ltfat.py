@@ -37,6 +37,8 @@ def test_the_reduced_dual_goes_into_frsyn(F, rng):
     c = ltfat.frana(F, f)
     c[E] = np.nan
     assert_allclose(ltfat.frsyn(ltfat.framereduceddual(F, E), c), f, rtol=0, atol=1e-11)
+    bridged = ltfat.framereduceddual(F, E, method="bridge")
+    assert_allclose(ltfat.frsyn(bridged, c), f, rtol=0, atol=1e-11)
     by_mask = ltfat.framereduceddual(F, np.isnan(c[:, 0]), ltfat.framedual(F), method="iterative")
     assert_allclose(ltfat.frsyn(by_mask, np.delete(c, E, axis=0)), f, rtol=0, atol=1e-11)
 

@@ -22,7 +22,7 @@ from .oracles import (
 pytestmark = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
 EXAMPLES = int(os.environ.get("ERASUREFRAMES_EXAMPLES", "120"))
-METHODS = ["auto", "iterative", "matrix", "operator", "pinv", "cg"]
+METHODS = ["auto", "iterative", "matrix", "operator", "bridge", "pinv", "cg"]
 RATES = [0.0, 0.02, 0.1, 0.3, 0.5, 0.65, 0.75, 0.9, 1.0]
 seeds = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

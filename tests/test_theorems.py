@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 from erasureframes.duals._iterative import step_by_step
+from erasureframes.experiments import SIZES
+from erasureframes.experiments._paper import _repeated_basis
 from erasureframes.frames._atoms import Singular
 from erasureframes.frames._erasures import Erasures
 
@@ -89,8 +91,65 @@ def test_example_3_1_breaks_down_although_the_mrc_holds(method, step, rotated, r
         with pytest.raises(ef.BreakdownError) as caught:
             attempt()
         assert caught.value.step == step
+        assert 'method="bridge"' in str(caught.value)
         assert not isinstance(caught.value, ef.MRCError)
     assert defect(ef.reduced_dual(frame, [0], dual=dual).to_matrix(), frame, [0]) < 1e-14
+
+
+@pytest.mark.parametrize("rotated", [False, True])
+@pytest.mark.parametrize("erased", [[], [0], [0, 1], [0, 2]])
+def test_bridging_repairs_example_3_1(rotated, erased, rng):
+    frame, dual = example_3_1(np.linalg.qr(noise_like(rng, (4, 4), False))[0] if rotated else None)
+    vectors = ef.reduced_dual(frame, erased, dual=dual, method="bridge").to_matrix()
+    assert defect(vectors, frame, erased) < 1e-14
+    x = rng.standard_normal(4)
+    result = ef.recover(frame, frame.analysis(x), erased, dual=dual, method="bridge")
+    assert (result.exact, result.method) == (True, "bridge")
+    assert_allclose(result.signal, x, rtol=0, atol=1e-14)
+
+
+def test_bridging_repairs_test_9():
+    frame, first = _repeated_basis(40)
+    erased = np.arange(SIZES[9][2])
+    for method in CONSTRUCTIONS:
+        with pytest.raises(ef.BreakdownError):
+            ef.reduced_dual(frame, erased, dual=first, method=method)
+    vectors = ef.reduced_dual(frame, erased, dual=first, method="bridge").to_matrix()
+    assert defect(vectors, frame, erased) < 1e-14
+
+
+@pytest.mark.parametrize("count", [1, 40, 58])  # the last is more than r
+@pytest.mark.parametrize("scale", [0, 1])
+def test_bridging_gives_a_dual_from_any_dual(frame, count, scale, rng):
+    erased, start = rng.permutation(110)[:count], ef.random_dual(frame, scale, rng)
+    dual = ef.reduced_dual(frame, erased, dual=start, method="bridge")
+    vectors, c = dual.to_matrix(), rng.standard_normal(110)
+    assert defect(vectors, frame, erased) < 1e-11
+    assert_allclose(dual.synthesis(c), vectors @ np.delete(c, erased), rtol=0, atol=1e-11)
+
+
+def test_bridging_needs_no_bridge_where_the_dual_is_zero():
+    frame, dual = ef.MatrixFrame([[1, 1, 0], [0, 0, 1]]), [[0, 1, 0], [0, 0, 1]]
+    reduced = ef.reduced_dual(frame, [0], dual=dual, method="bridge")
+    assert_allclose(reduced.to_matrix(), np.eye(2))
+    assert_allclose(reduced.synthesis([np.nan, 2, 3]), [2, 3])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ef.GaborFrame(200, hop=4, n_fft=16),
+        lambda: ef.GaborFrame(200, hop=4, n_fft=16, real=False, boundary="periodic"),
+        lambda: ef.erb_frame(200, 8000),
+    ],
+)
+def test_bridging_in_frames_that_are_no_matrix(make, rng):
+    frame, x = make(), rng.standard_normal(200)
+    c = frame.analysis(x)
+    lost = rng.random(c.shape) < 0.05
+    lost.flat[:10] = c.ndim == 2 and [True, False] * 5  # 0 Hz, which ERB cannot spare
+    signal = ef.reduced_dual(frame, lost, method="bridge").synthesis(np.where(lost, np.nan, c))
+    assert_allclose(signal, x, rtol=0, atol=1e-11)
 
 
 def test_the_matrix_method_works_where_the_iteration_stops():
@@ -104,7 +163,7 @@ def test_the_matrix_method_works_where_the_iteration_stops():
         assert defect(vectors, frame, order) < 1e-14
 
 
-@pytest.mark.parametrize("method", [*CONSTRUCTIONS, "pinv", "cg", "auto"])
+@pytest.mark.parametrize("method", [*CONSTRUCTIONS, "bridge", "pinv", "cg", "auto"])
 @pytest.mark.parametrize("canonical", [True, False])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_failed_mrc_is_an_mrc_error(method, canonical, seed):

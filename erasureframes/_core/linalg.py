@@ -39,7 +39,7 @@ def lapack_routine(name: str, like: Array) -> Any:
 
 def qr(square: Array) -> tuple[Array, Array]:
     """`scipy.linalg.qr`, whose checks take longer than factorising a small matrix does."""
-    factorise, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (square,))
+    factorise, expand = lapack_routine("geqrf", square), lapack_routine("orgqr", square)
     workspace = _PANEL * len(square)
     packed, scales = factorise(square, workspace)[:2]
     steps = np.arange(len(square))

@@ -7,6 +7,7 @@ from erasureframes.duals._choice import breakdown_error as breakdown_error
 from erasureframes.duals._choice import checked_request as checked_request
 from erasureframes.duals._choice import construct as construct
 from erasureframes.duals._iterative import step_by_step as step_by_step
+from erasureframes.duals._matrix import identity_minus as identity_minus
 from erasureframes.duals._random import random_dual
 from erasureframes.duals._reduced import ReducedDual, reduced_dual, reduced_duals, satisfies_mrc
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes.duals._base import Construction, MappedDual, SolvedDual
+from erasureframes.duals._bridge import BridgeDual
 from erasureframes.duals._iterative import iterative_dual
 from erasureframes.duals._matrix import matrix_dual
 from erasureframes.duals._operator import OperatorDual
@@ -31,13 +32,16 @@ from erasureframes.frames import (
 )
 from erasureframes.solvers import Settings, Solver, cheapest_solver, choose, mrc_error
 
-Method: TypeAlias = Literal["auto", "iterative", "matrix", "operator", "pinv", "banded", "cg"]
+Method: TypeAlias = Literal[
+    "auto", "iterative", "matrix", "operator", "bridge", "pinv", "banded", "cg"
+]
 
-#: The paper's constructions, which start from a dual of the full frame.
+#: The paper's constructions and bridging, which start from a dual of the full frame.
 CONSTRUCTIONS: dict[str, Callable[[Frame, Erasures, Frame | None], Construction]] = {
     "iterative": iterative_dual,
     "matrix": matrix_dual,
     "operator": OperatorDual,
+    "bridge": BridgeDual,
 }
 
 
@@ -148,8 +152,11 @@ def breakdown_error(method: str, zero: Singular) -> BreakdownError:
         if zero.step
         else f"the {method} construction meets a singular matrix"
     )
+    # Bridging fails only by rounding, from a dual that is very large.
+    way_out = (
+        "a smaller dual" if method == "bridge" else 'method="bridge", which works from any dual'
+    )
     return BreakdownError(
-        f"{what}, although what is left of the frame spans; "
-        'start from another dual, or use method="auto"',
+        f'{what}, although what is left of the frame spans; use {way_out}, or method="auto"',
         zero.step,
     )

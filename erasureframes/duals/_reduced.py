@@ -187,11 +187,13 @@ def reduced_dual(
         order is the order of the iterative construction.
     dual : Frame or array_like, optional
         Any dual of the full frame to start from, or its ``(r, N)`` matrix. From the canonical dual,
-        the default, the result is the canonical dual of the reduced frame.
+        the default, the paper's constructions give the canonical dual of the reduced frame.
     method : str
         - "iterative": Theorems 2.1(iii) and 3.2(i), one erasure at a time.
         - "matrix": Theorems 2.1(ii) and 3.2(ii), one k×k system.
         - "operator": Theorems 2.1(i) and 3.2(iii), one r×r system.
+        - "bridge": Larson and Scholze's construction, which works from any dual whenever the MRC
+          holds. Its result is a dual, but in general not the canonical one.
         - "pinv": the pseudo-inverse, from scratch.
         - "banded": the operator form for a Gabor frame that has lost columns or combs.
         - "cg": conjugate gradients, for any frame and any mask.
@@ -210,8 +212,8 @@ def reduced_dual(
     MRCError
         If what is left of the frame does not span.
     BreakdownError
-        If it does, but the construction fails for this dual. "auto" then falls back on the
-        canonical dual.
+        If it does, but the construction fails for this dual. "bridge" is the way out, and "auto"
+        falls back on the canonical dual.
 
     See Also
     --------
