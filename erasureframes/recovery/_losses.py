@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,8 +16,8 @@ Group = tuple[slice | Array, Erasures]
 
 def read_losses(
     frame: Frame, c: ArrayLike, erased: Erased | None
-) -> tuple[Array, Mask, list[Group]]:
-    """The coefficients as a plain array, their losses, and its rows grouped by what they lost."""
+) -> tuple[Array, Mask, Erasures | None]:
+    """The coefficients as a plain array, their losses, and the erasures if given once for all."""
     coefs = checks.floats("the coefficients", np.ma.getdata(c) if np.ma.isMA(c) else c)
     batch = checks.trailing_shape("the coefficients", coefs, frame.coef_shape)
     hidden = np.asarray(np.ma.getmask(c)) if np.ma.is_masked(c) else None
@@ -32,20 +30,21 @@ def read_losses(
     else:
         erasures = Erasures.parse(values, frame.coef_shape) if mask is None else Erasures(mask)
         if hidden is None:
-            return coefs, erasures.mask, [(slice(None), erasures)]
+            return coefs, erasures.mask, erasures
         lost = np.broadcast_to(erasures.mask, coefs.shape)
     if hidden is not None:
         lost = lost | hidden
-    return coefs, lost, _grouped(lost.reshape(math.prod(batch), *frame.coef_shape))
+    return coefs, lost, None
 
 
-def _grouped(lost: Mask) -> list[Group]:
-    if all(np.array_equal(mask, lost[0]) for mask in lost[1:]):
+def grouped(lost: Mask, rows: Array) -> list[Group]:
+    """These rows of the masks, grouped by what they lost."""
+    if len(rows) == len(lost) and all(np.array_equal(mask, lost[0]) for mask in lost[1:]):
         return [(slice(None), Erasures(lost[0]))] if len(lost) else []
-    rows: dict[bytes, list[int]] = {}
-    for row, mask in enumerate(lost):
-        rows.setdefault(np.packbits(mask).tobytes(), []).append(row)
-    return [(np.array(same), Erasures(lost[same[0]])) for same in rows.values()]
+    groups: dict[bytes, list[int]] = {}
+    for row in rows.tolist():
+        groups.setdefault(np.packbits(lost[row]).tobytes(), []).append(row)
+    return [(np.array(same), Erasures(lost[same[0]])) for same in groups.values()]
 
 
 def read_noise(noise: ArrayLike, shape: tuple[int, ...]) -> Array | None:

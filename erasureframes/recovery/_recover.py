@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array, is_single, with_precision
+from erasureframes._core.arrays import Array, Mask, is_single, with_precision
 from erasureframes.duals import Method, checked_request
 from erasureframes.errors import InputError, RecoveryWarning
-from erasureframes.frames import Erased, Frame, require_received
+from erasureframes.frames import Erased, Erasures, Frame, require_received
 from erasureframes.recovery._fit import Fit
-from erasureframes.recovery._losses import Group, read_losses, read_noise
+from erasureframes.recovery._losses import Group, grouped, read_losses, read_noise
 from erasureframes.recovery._mismatch import mismatch_warning
 from erasureframes.recovery._request import SINGLE_ROUNDING, Outcome, Request
 from erasureframes.recovery._result import Recovery, Stage
+from erasureframes.recovery._stack import recover_stack
 
 Fallback: TypeAlias = Literal["min-norm", "conceal", "raise"]
 
@@ -118,7 +119,7 @@ def recover(
     start = checked_request(frame, dual, method)
     checks.choice("fallback", fallback, get_args(Fallback))
     rate = None if rate is None else checks.number("rate", rate, low=1e-9)
-    coefs, lost, groups = read_losses(frame, c, erased)
+    coefs, lost, shared = read_losses(frame, c, erased)
     request = Request(
         fallback,
         start,
@@ -129,7 +130,7 @@ def recover(
         check=bool(check),
     )
     with parallel.using(workers):
-        result = _recover(request, frame, coefs, groups, noise)
+        result = _recover(request, frame, coefs, lost, shared, noise)
         if not result.consistent:
             evidence = result.signal, result.undetermined, result.residual or 0.0
             warnings.warn(mismatch_warning(frame, coefs, lost, *evidence), stacklevel=2)
@@ -139,24 +140,38 @@ def recover(
 
 
 def _recover(
-    request: Request, frame: Frame, coefs: Array, groups: list[Group], noise: ArrayLike
+    request: Request,
+    frame: Frame,
+    coefs: Array,
+    lost: Mask,
+    shared: Erasures | None,
+    noise: ArrayLike,
 ) -> Recovery:
     rows, estimate = coefs.reshape(-1, *frame.coef_shape), None
     batch = coefs.shape[: coefs.ndim - len(frame.coef_shape)]
+    levels, stack = None if isinstance(noise, str) else read_noise(noise, coefs.shape), None
+    groups: list[Group]
+    if shared is not None:
+        groups = [(slice(None), shared)]
+    else:
+        masks, left = lost.reshape(rows.shape), np.arange(len(rows))
+        if levels is None and not isinstance(noise, str):
+            stack = recover_stack(request, frame, rows, masks)
+        groups = grouped(masks, left if stack is None else np.delete(left, stack[0]))
     if isinstance(noise, str):
         checks.choice("noise", noise, ("auto",))
         found = np.zeros(len(rows))
         for which, erasures in groups:
             found[which] = request.estimate_noise(frame, rows[which], erasures)
         estimate = math.hypot(*found) / math.sqrt(max(len(rows), 1))
-        noise = found.reshape(batch + (1,) * len(frame.coef_shape))
-    levels = read_noise(noise, coefs.shape)
+        levels = read_noise(found.reshape(batch + (1,) * len(frame.coef_shape)), coefs.shape)
     levels = None if levels is None else levels.reshape(rows.shape)
-    parts = [
-        request.run(frame, rows[which], erasures, None if levels is None else levels[which])
-        for which, erasures in groups
-    ]
-    signal, flags = _gathered(frame, len(rows), groups, parts)
+    done: list[tuple[slice | Array, Outcome]] = [] if stack is None else [stack]
+    for which, erasures in groups:
+        own = None if levels is None else levels[which]
+        done.append((which, request.run(frame, rows[which], erasures, own)))
+    parts = [part for _, part in done]
+    signal, flags = _gathered(frame, len(rows), done)
     signal = with_precision(signal, single=is_single(coefs)).reshape(*batch, frame.length)
     if not np.isfinite(signal).all():
         request.require_finite()
@@ -171,14 +186,14 @@ def _recover(
 
 
 def _gathered(
-    frame: Frame, count: int, groups: list[Group], parts: list[Outcome]
+    frame: Frame, count: int, done: list[tuple[slice | Array, Outcome]]
 ) -> tuple[Array, Array]:
     """The signals and flags of all rows, in their order."""
-    if len(parts) == 1:
-        return parts[0].signals, np.tile(parts[0].undetermined, (count, 1))
-    dtype = np.result_type(frame._signal_dtype, *(part.signals for part in parts))
+    if len(done) == 1:
+        return done[0][1].signals, np.tile(done[0][1].undetermined, (count, 1))
+    dtype = np.result_type(frame._signal_dtype, *{part.signals.dtype for _, part in done})
     signal, flags = np.empty((count, frame.length), dtype), np.empty((count, frame.length), bool)
-    for (which, _), part in zip(groups, parts, strict=True):
+    for which, part in done:
         signal[which], flags[which] = part.signals, part.undetermined
     return signal, flags
 
