@@ -34,6 +34,10 @@ EXAMPLES = {
     "ltfatpy_glockenspiel": [rf"{ROUNDING}, exact=True \(\w+\)"],
     "notch_and_patch": [r"exact=True; wrote notch_and_patch\.png"],
     "paper_table": [r".* stop at j = 3"],
+    "random_erasures": [
+        r"   harmonic: 1\d\.\d % of the trials fail with 17 erasures",
+        r"equiangular:  0\.\d % of the trials fail with 17 erasures",
+    ],
     "recover_audio": [rf"recovered: +{ROUNDING}, exact=True \(banded\)"],
     "repair_clip": [r"Found 4 of 4 dropouts", r"Declipped too: [2-9]\d\.\d dB"],
     "scipy_pipeline": [rf"recovered: +{ROUNDING}, exact=True"],
