@@ -18,6 +18,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 ARGUMENTS = {"paper_table": ["0.05"]}
 SECTIONS = {
     "Recovery": ["recovery", "metrics"],
+    "Repairing a recording": ["repair"],
     "Frames": ["frames", "gabor", "filterbank", "adapters"],
     "Duals and design": ["duals", "design", "solvers"],
     "Channel and streams": ["channel", "stream"],
