@@ -50,9 +50,7 @@ class Plan:
 
     def __init__(self, frame: Frame, erasures: Erasures, start: Frame | None, method: str) -> None:
         self.frame, self.erasures, self.start, self.method = frame, erasures, start, method
-        offers = frame.solvers(erasures.mask)
-        named = method != "auto" and method not in CONSTRUCTIONS
-        self._solver = choose(frame, offers, method if named else None)
+        self._offers = offers = frame.solvers(erasures.mask)
         #: Pairs of a construction and the dual that it starts from.
         self.attempts: list[tuple[str, Frame | None]] = []
         if method in CONSTRUCTIONS:
@@ -66,7 +64,8 @@ class Plan:
 
     def solver(self, settings: Settings) -> Solver:
         asked = "auto" if self.method in CONSTRUCTIONS else self.method
-        return self._solver(self.frame, self.erasures.mask, replace(settings, method=asked))
+        solver = choose(self.frame, self._offers, None if asked == "auto" else asked)
+        return solver(self.frame, self.erasures.mask, replace(settings, method=asked))
 
 
 class _Reshaped(Frame):
