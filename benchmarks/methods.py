@@ -6,14 +6,26 @@ from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 import erasureframes as ef
 from erasureframes.experiments._compare import Trial, duality_error
 
 from ._common import in_turns, table
 
-LENGTHS, REDUNDANCIES, SHARES = (64, 256, 768), (1.5, 3, 8), (0.02, 0.1, 0.25, 0.5, 1, 2, 4)
-COLOURS = {"iterative": "#e69f00", "matrix": "#0072b2", "operator": "#009e73", "pinv": "#777777"}
+LENGTHS, REDUNDANCIES, SHARES = (
+    (8, 16, 32, 64, 256, 768),
+    (1.5, 3, 8),
+    (0.02, 0.1, 0.25, 0.5, 1, 2, 4),
+)
+COLOURS = {
+    "iterative": "#e69f00",
+    "matrix": "#0072b2",
+    "operator": "#009e73",
+    "bridge": "#cc79a7",
+    "pinv": "#777777",
+}
+CONSTRUCTIONS = ("iterative", "matrix", "operator", "bridge")
 SCALES = (0.1, 1, 100, 10_000)
 
 
@@ -21,6 +33,8 @@ def flops(method, r, n, k):
     """Of forming the dual, to leading order."""
     if method == "pinv":
         return 8 * (n - k) * r**2 + 20 * r**3
+    if method == "bridge":
+        return 6 * k * r * (n - k) + 2 * k**2 * (n - k + 2 * r)
     if method == "operator":
         return 2 * r**2 * n + 2 * r**3 / 3
     return 4 * k * r * (n - k) + 4 * k**2 * r + k**3 * (8 if method == "matrix" else 2) / 3
@@ -35,18 +49,20 @@ def build(trial, method, dual=None):
 
 def methods(path):
     row = table("r", "N", "k", *(f"{m}: ms (Mflop)" for m in COLOURS), "auto / best")
-    figure, worst = Figure(figsize=(9, 3.1), layout="constrained"), 0
-    for ax, r in zip(figure.subplots(1, 3, sharey=True), LENGTHS, strict=True):
+    figure, worst = Figure(figsize=(9, 5.6), layout="constrained"), 0
+    for ax, r in zip(figure.subplots(2, 3, sharey=True).flat, LENGTHS, strict=True):
         for redundancy, share in product(REDUNDANCIES, SHARES):
             n, k = int(redundancy * r), max(int(share * r), 1)
             if k > 0.8 * (n - r):
                 continue
             trial = Trial(ef.random_frame(r, n, rng=0), np.arange(k))
-            runs = {
-                m: partial(build, trial, m) for m in ("iterative", "matrix", "operator", "auto")
-            }
-            times = {m: t for m, (t, _) in in_turns(runs, 20 if r < 100 else 4).items()}
-            auto, times["pinv"] = times.pop("auto"), trial.pinv().seconds
+            runs = {m: partial(build, trial, m) for m in (*CONSTRUCTIONS, "auto")}
+            runs["pinv"] = partial(np.linalg.pinv, trial.analysis)
+            rounds = 200 if r < 50 else 20 if r < 100 else 3
+            # NumPy's BLAS and SciPy's each have threads, which would fight between the turns.
+            with threadpool_limits(1):
+                times = {m: t for m, (t, _) in in_turns(runs, rounds).items()}
+            auto = times.pop("auto")
             first, second = sorted(times, key=times.get)[:2]
             cells = (f"{1000 * times[m]:.2f} ({flops(m, r, n, k) / 1e6:,.1f})" for m in COLOURS)
             row(r, n, k, *cells, f"{auto / times[first]:.2f}")
@@ -58,9 +74,9 @@ def methods(path):
         ax.tick_params(labelsize=8)
         ax.minorticks_off()
         ax.margins(x=0.08)
-    figure.axes[0].set_ylabel("N / r")
+    figure.supylabel("N / r", size="medium")
     marks = [ax.plot([], [], "o", color=c, label=m)[0] for m, c in COLOURS.items()]
-    figure.legend(handles=marks, loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(handles=marks, loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=110)
     print(f"\nAt worst, auto takes {worst:.2f} times as long as the best.")
 
@@ -72,7 +88,7 @@ def duals():
         others = {f"random, scale {s:g}": ef.random_dual(frame, s, rng) for s in SCALES}
         others["canonical, timed again"] = ef.MatrixFrame(frame.dual().vectors)
         others |= {f"optimal, {m}": ef.optimal_dual(frame, measure=m) for m in ("norm", "spectral")}
-        for _, method in product(range(4), ("iterative", "matrix", "operator")):
+        for _, method in product(range(4), CONSTRUCTIONS):
             trial = Trial(frame, rng.choice(n, k, replace=False))
             runs = {name: partial(build, trial, method, dual) for name, dual in others.items()}
             best = in_turns({"": partial(build, trial, method, frame.dual())} | runs, 5)
