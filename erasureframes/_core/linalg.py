@@ -42,8 +42,10 @@ def qr(square: Array) -> tuple[Array, Array]:
     factorise, expand = lapack_routine("geqrf", square), lapack_routine("orgqr", square)
     workspace = _PANEL * len(square)
     packed, scales = factorise(square, workspace)[:2]
-    steps = np.arange(len(square))
-    return expand(packed, scales, workspace)[0], packed * (steps[:, None] <= steps)
+    q = expand(packed, scales, workspace)[0]
+    for column in range(len(square) - 1):
+        packed[column + 1 :, column] = 0
+    return q, packed
 
 
 def solve_triangle(triangle: Array, b: Array, *, lower: bool, adjoint: bool = False) -> Array:

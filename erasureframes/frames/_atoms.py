@@ -170,7 +170,9 @@ class MatrixAtoms(Atoms):
         return gemm(x, z, adjoint=True, add_to=self._empty_gram(other))
 
     def magnitudes(self) -> Array:
-        return np.asarray(_norms(self.matrices[0]) * _norms(self.matrices[1]))
+        return np.asarray(
+            self.frame._stored_norms[self.indices] * self.dual._stored_norms[self.indices]
+        )
 
 
 def columns_of(matrix: Array, indices: Array) -> Array:
@@ -184,7 +186,3 @@ def columns_of(matrix: Array, indices: Array) -> Array:
 
     thread_map(copy, batches(len(indices), len(matrix), _COPIED_AT_ONCE))
     return rows.T
-
-
-def _norms(matrix: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->j", matrix.conj(), matrix).real))

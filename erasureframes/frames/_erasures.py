@@ -42,10 +42,12 @@ class Erasures:
         size = math.prod(shape)
         if values.size and values.dtype.kind not in "iu":
             raise InputError(f"erased has dtype {values.dtype}, expected booleans or integers")
-        outside = values[(values < 0) | (values >= size)]
-        if outside.size:
-            raise InputError(f"erased has index {outside[0]}, expected 0 to {size - 1}")
-        return cls.of(values.ravel().astype(np.intp), shape)
+        indices = values.ravel().astype(np.intp)
+        if np.count_nonzero(outside := indices.view(np.uintp) >= size):  # negative ones wrap round
+            raise InputError(
+                f"erased has index {values.ravel()[outside][0]}, expected 0 to {size - 1}"
+            )
+        return cls.of(indices, shape)
 
     @classmethod
     def of(cls, indices: Array, shape: tuple[int, ...]) -> Erasures:

@@ -81,7 +81,8 @@ class MatrixFrame(Frame):
         if smallest_singular_value(triangle) <= 8 * EPS * np.abs(triangle).sum(axis=0).max():
             raise NotAFrameError(f"the {n} vectors do not span their {r} dimensions")
         dual = MatrixFrame(scipy.linalg.solve_triangular(triangle, q.conj().T, check_finite=False))
-        self._duality_error(dual)  # part of knowing a dual, so that no reduced dual pays for it
+        # These are part of knowing a dual, so that no reduced dual pays for them.
+        _ = self._duality_error(dual), self._stored_norms, dual._stored_norms
         return dual
 
     def find_bounds(self) -> tuple[float, float]:

@@ -271,6 +271,13 @@ class Transform(Cached, ABC):
         return with_precision(signal, single=is_single(coefs)).reshape(*batch, self.length)
 
     @cached_property
+    def _stored_norms(self) -> Array:
+        """The norm of each of the `_stored_vectors`."""
+        vectors = self._stored_vectors
+        assert vectors is not None
+        return np.asarray(np.sqrt(np.einsum("ij,ij->j", vectors.conj(), vectors).real))
+
+    @cached_property
     def _duality_errors(self) -> WeakKeyDictionary[Transform, float]:
         return WeakKeyDictionary()
 
