@@ -136,6 +136,60 @@ def test_a_short_signal(length):
     check(partial(peer("librosa").stft, n_fft=512), length)
 
 
+ROWS = {"no Nyquist": np.s_[:-1], "no 0 Hz": np.s_[1:], "neither": np.s_[1:-1], "all": np.s_[:]}
+
+
+@pytest.mark.parametrize("rows", ROWS)
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("n_fft", "hop", "dtype"), [(256, 64, complex), (4096, 1024, np.complex64)]
+)
+def test_dropped_rows_and_either_sign(rows, sign, n_fft, hop, dtype, rng):
+    def stft(x):
+        c = scipy.signal.stft(x, nperseg=n_fft, noverlap=n_fft - hop, boundary="even")[2]
+        return (c if sign > 0 else c.conj())[ROWS[rows]].astype(dtype)
+
+    x, accuracy = rng.standard_normal(30_000), 1e-12 if dtype is complex else 2e-6
+    frame, c = ef.from_stft(stft, len(x)), stft(x)
+    assert_allclose(frame.analysis(x), c, rtol=0, atol=accuracy * np.abs(c).max())
+    lost = rng.random(c.shape) < 0.02
+    result = ef.recover(frame, np.where(lost, np.nan, c))
+    assert result.exact
+    assert_allclose(result.signal, x, rtol=0, atol=1e3 * accuracy)
+    if dtype is complex:  # the stages that need a Gabor frame's geometry, and no others
+        assert {stage.name for stage in result.stages} <= {"sparse", "gram", "matrix"}
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: tensorflow_stft(np.pad(x, 400), 100, 25, 128)[:, 1:].conj(),
+        lambda x: scipy.signal.stft(x, nperseg=63, noverlap=48)[2][1:],
+        lambda x: scipy.signal.stft(x, nperseg=64, return_onesided=False)[2].conj(),
+        lambda x: ShortTimeFFT(get_window("hann", 63), 15, 1, fft_mode="centered").stft(x).conj(),
+        lambda x: ShortTimeFFT(
+            get_window("hann", 64), 16, 1, fft_mode="onesided2X", scale_to="psd"
+        ).stft(x)[1:],
+    ],
+)
+def test_such_a_frame_has_its_own_dual_and_bounds(function, rng):
+    frame, x = ef.from_stft(function, 300), rng.standard_normal(300)
+    c = function(x)
+    assert_allclose(frame.analysis(x), c, rtol=0, atol=1e-12)
+    assert_allclose(frame.dual().synthesis(c), x, rtol=0, atol=1e-11)
+    assert_allclose(ef.reduced_dual(frame, [0, 70]).synthesis(c), x, rtol=0, atol=1e-9)
+    operator = np.array([frame.synthesis(function(unit)) for unit in np.eye(300)])
+    assert_allclose(frame.bounds(), np.linalg.eigvalsh(operator)[[0, -1]], rtol=1e-9)
+
+
+def test_a_dropped_row_that_hides_a_tone_is_flagged():
+    def stft(x):
+        return scipy.signal.stft(x, 1, "boxcar", 64, 48, boundary=None, padded=False)[2][:-1]
+
+    x = np.cos(np.pi * np.arange(2048)) + np.sin(np.arange(2048))
+    assert ef.recover(ef.from_stft(stft, 2048), stft(x)).undetermined.all()
+
+
 def test_from_scipy_has_scipys_columns_for_a_window_that_ends_in_zeros(rng):
     sft, x = ShortTimeFFT(scipy.signal.windows.hann(257), 64, 1), rng.standard_normal(1025)
     assert ef.from_scipy(sft, 1025).coef_shape[1] == 20

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from erasureframes.adapters._rearranged import Rearranged
+from erasureframes.adapters._rearranged import BinLayout, Rearranged
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
 from erasureframes.gabor import (
@@ -67,7 +67,10 @@ def from_scipy(sft: ShortTimeFFT[Any], length: int) -> Frame:
     lattice = Lattice(window, hop, n_fft, real, length, columns, sft.m_num_mid - first * hop, shift)
     frame = GaborFrame._on(lattice)
     if sft.fft_mode == "centered":
-        return Rearranged(frame, n_fft // 2, np.ones((1, 1)))
+        return Rearranged(
+            frame, BinLayout(n_fft, np.fft.fftshift(np.arange(n_fft)), np.ones((1, 1)))
+        )
     if sft.fft_mode == "onesided2X":
-        return Rearranged(frame, 0, frame._weights ** (0.5 if sft.scaling == "psd" else 1.0))
+        gains = np.asarray(frame._weights) ** (0.5 if sft.scaling == "psd" else 1.0)
+        return Rearranged(frame, BinLayout(len(gains), np.arange(len(gains)), gains))
     return frame

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, ceil_div, is_single, probes
-from erasureframes.adapters._rearranged import Rearranged
-from erasureframes.adapters._stft_probing import BinLayout, NotAnSTFT, Prober, peak
+from erasureframes.adapters._rearranged import BinLayout, Rearranged
+from erasureframes.adapters._stft_probing import NotAnSTFT, Prober, peak
 from erasureframes.errors import InputError
 from erasureframes.frames import Frame
 from erasureframes.gabor import (
@@ -39,8 +39,9 @@ def from_stft(function: Callable[[Array], ArrayLike], length: int) -> Frame:
     ----------
     function : callable
         Takes a 1-D float64 array to complex coefficients, ``(bins, columns)`` or
-        ``(columns, bins)``, one-sided or two-sided. It is called about ten times, and is not kept.
-        Some test signals have another length, if it takes that.
+        ``(columns, bins)``, one-sided or two-sided, with either sign of phase. A one-sided
+        transform may leave out its row at 0 Hz, its Nyquist row, or both. The function is called
+        about ten times, and is not kept. Some test signals have another length, if it takes that.
     length : int
         Samples in a signal.
 
@@ -141,25 +142,29 @@ def _precision(call: Callable[[Array], Array], signals: Array, responses: list[A
 def _confirmed(prober: Prober, signals: Array, responses: list[Array]) -> Frame:
     """The frame, of those that the prober's findings allow, that gives these responses."""
     layout, lattices = prober.identify()
+    if len(layout.swap(responses[0])) != len(layout.rows):
+        raise NotAnSTFT("the number of its bins changes with the length of the signal")
     expected = [layout.plain(c) for c in responses]
     allowed = _AGREED * prober.rounding * peak(expected[0])
-    bins, columns = expected[0].shape
+    columns = expected[0].shape[1]
     ours = [replace(each, length=signals.shape[1], columns=columns) for each in lattices]
-    if bins != ours[0].bins:
-        raise NotAnSTFT("the number of its bins changes with the length of the signal")
     require_cover(ours[0].window, ours[0].hop, ours[0].n_fft)
     count = min(ceil_div(ours[0].offset, ours[0].hop) + 3 * ours[0].overlap, columns)
     ends = [slice(0, count), slice(columns - count, columns)]
 
     def misfit_at_the_ends(lattice: Lattice) -> float:
         found = analyse_columns(lattice, signals[:1], ends)
-        return max(peak(c[0] - expected[0][:, end]) for c, end in zip(found, ends, strict=True))
+        return max(
+            peak((c[0] - expected[0][:, end])[layout.rows])
+            for c, end in zip(found, ends, strict=True)
+        )
 
     candidates = [padded for lattice in ours for padded in _paddings(lattice)]
     lattice = next((c for c in candidates if misfit_at_the_ends(c) <= allowed), candidates[0])
     for x, c in zip(signals, expected, strict=True):
         difference = analyse(lattice, x[None])[0]
         difference -= c
+        difference[layout.dropped] = 0
         if peak(difference) > allowed:
             wrong = np.flatnonzero(np.abs(difference).max(axis=0) > allowed)
             inside = ((wrong >= count) & (wrong < columns - count)).any()
@@ -186,6 +191,4 @@ def _paddings(lattice: Lattice) -> Iterator[Lattice]:
 def _frame(lattice: Lattice, layout: BinLayout, rounding: float) -> Frame:
     frame = GaborFrame._on(lattice)
     frame._rounding = rounding if rounding > EPS else 0.0
-    if layout.time_first or layout.roll or (layout.gains != 1).any():
-        return Rearranged(frame, layout.roll, layout.gains, layout.time_first)
-    return frame
+    return frame if layout.is_plain else Rearranged(frame, layout)

@@ -7,12 +7,13 @@ hypothesis, which the caller confirms.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
 
-from erasureframes._core.arrays import Array, frozen
+from erasureframes._core.arrays import Array, Mask, frozen
+from erasureframes.adapters._rearranged import BinLayout
 from erasureframes.gabor import Lattice
 
 _ALIKE = 1e-3  # for telling a few possibilities apart, in single precision too
@@ -20,20 +21,6 @@ _ALIKE = 1e-3  # for telling a few possibilities apart, in single precision too
 
 class NotAnSTFT(Exception):
     """Its text says what was seen."""
-
-
-@dataclass(frozen=True)
-class BinLayout:
-    """How the function's array differs from ``(bins, columns)`` with the bins from 0 Hz up."""
-
-    time_first: bool
-    roll: int
-    gains: Array
-
-    def plain(self, c: Array) -> Array:
-        c = c.T if self.time_first else c
-        c = np.roll(c, -self.roll, axis=0) if self.roll else c
-        return c if (self.gains == 1).all() else np.asarray(c / self.gains)
 
 
 def peak(c: Array) -> float:
@@ -55,11 +42,14 @@ class Prober:
         here, after = impulses[start : start + 2]
         time_first, column = self._time_axis(here, after)
         spectra = [(c[column] if time_first else c[:, column]) for c in (here, after)]
-        n_fft, real, roll = _frequencies(spectra[1] / spectra[0])
-        layout = BinLayout(time_first, roll, _gains(np.abs(spectra[0]), n_fft, real))
+        n_fft, real, layout = _frequencies(spectra[1] / spectra[0])
+        gains = _gains(np.abs(spectra[0]), real & (2 * layout.rows % n_fft != 0))
+        layout = replace(layout, gains=gains, time_first=time_first)
         hop = self._hop(layout, column)
-        if hop > n_fft:
-            raise NotAnSTFT(f"its hop, {hop}, exceeds its n_fft, {n_fft}, so it loses samples")
+        if hop > n_fft - 2 * bool(layout.dropped.size):
+            raise NotAnSTFT(
+                f"its hop, {hop}, is too long for its {len(gains)} bins, so it loses samples"
+            )
 
         def segments(c: Array) -> Array:
             inverse = scipy.fft.irfft if real else scipy.fft.ifft
@@ -70,7 +60,7 @@ class Prober:
         start += self._middle
         place = int(np.abs(segments(layout.plain(here)[:, column])).argmax())
         box = layout.plain(self._box(start, hop))
-        seen = np.flatnonzero(np.abs(box[0]) + np.abs(box[-1]) + np.abs(box[len(box) // 3]))
+        seen = np.flatnonzero(np.abs(box[layout.rows[[0, -1, len(gains) // 3]]]).sum(axis=0))
         strength = np.abs(box[:, seen]).max(axis=0, initial=0)
         seen = seen[strength > 4 * self.rounding * strength.max(initial=0)]
         if not seen.size:
@@ -78,8 +68,15 @@ class Prober:
         columns = np.arange(seen[-1], seen[0] - 1, -1)
         pieces, lattices = segments(box[:, columns]), []
         for drift in (0, hop):
-            places = place + np.arange(hop) + (columns[:, None] - column) * (drift - hop)
-            window = np.take_along_axis(pieces, places % n_fft, axis=1).ravel().conj()
+            places = place + np.arange(n_fft) + (columns[:, None] - column) * (drift - hop)
+            buffers = np.take_along_axis(pieces, places % n_fft, axis=1)
+            if layout.dropped.size:
+                # Without 0 Hz or Nyquist, a buffer is off by a pattern of period two. The pattern
+                # shows after the box, where the buffer should be zero.
+                for parity in range(2):
+                    alike = buffers[:, parity::2]
+                    alike -= alike[:, (hop + 1 - parity) // 2 :].mean(axis=1, keepdims=True)
+            window = buffers[:, :hop].ravel().conj()
             offset = int(columns[0]) * hop - start
             window, offset = self._trimmed(window, offset)
             shift = place - (start + offset - column * hop) - column * drift
@@ -132,26 +129,43 @@ class Prober:
         return frozen(np.pad(window[lead : last + 1], (missing, 0))), offset - lead + missing
 
 
-def _frequencies(delay: Array) -> tuple[int, bool, int]:
-    """n_fft, whether it is one-sided, and the index of 0 Hz, from what a sample's delay does."""
-    bins, turns = len(delay), delay / np.abs(delay)
-    options = [(2 * bins - 2, True, 0), (2 * bins - 1, True, 0)]
-    options += [(bins, False, 0), (bins, False, bins // 2)]
+def _frequencies(delay: Array) -> tuple[int, bool, BinLayout]:
+    """n_fft, whether it is one-sided, and the bin in each row, from what a sample's delay does."""
+    count, turns = len(delay), delay / np.abs(delay)
+    rows, ones = np.arange(count), np.ones((count, 1))
+    # n_fft and the first bin: even and odd sizes, and then without Nyquist, 0 Hz or both.
+    one_sided = [(2 * count - 2, 0), (2 * count - 1, 0), (2 * count, 0), (2 * count, 1)]
+    one_sided += [(2 * count + 1, 1), (2 * count + 2, 1)]
+    options = []
+    for sign in (1, -1):
+        options += [
+            (n_fft, True, BinLayout(n_fft // 2 + 1, first + rows, ones, conjugate=sign < 0))
+            for n_fft, first in one_sided
+        ]
+        # Conjugating is not linear for complex signals, but reversing the bins does the same.
+        options += [
+            (count, False, BinLayout(count, sign * (rows - roll) % count, ones))
+            for roll in (0, count // 2)
+        ]
     errors = []
-    for n_fft, _, roll in options:
-        left = turns * np.exp(2j * np.pi * (np.arange(bins) - roll) / max(n_fft, 1))
+    for n_fft, _, layout in options:
+        left = turns.conj() if layout.conjugate else turns
+        left = left * np.exp(2j * np.pi * layout.rows / max(n_fft, 1))
         # A complex window turns all bins alike, which a roll of the bins does too.
         errors.append(np.abs(left - left[0]).max() + _ALIKE**2 * np.abs(left[0] - 1) * 100)
-    best = int(np.argmin(errors))
+    best = int(np.argmin(np.round(errors, 12)))
     if not errors[best] < _ALIKE:
-        raise NotAnSTFT(f"its {bins} bins are not those of a whole one-sided or two-sided FFT")
+        raise NotAnSTFT(
+            f"its {count} bins are not those of a one-sided or two-sided FFT. Only the bins at "
+            "0 Hz and at half the sampling rate may be left out"
+        )
     return options[best]
 
 
-def _gains(sizes: Array, n_fft: int, real: bool) -> Array:
+def _gains(sizes: Array, mirrored: Mask) -> Array:
     """What each bin is multiplied by: 1, or where it has a mirror image √2 or 2."""
-    doubled = np.where(real & (2 * np.arange(len(sizes)) % n_fft != 0), 2.0, 1.0)
+    doubled = np.where(mirrored, 2.0, 1.0)
     for gains in (doubled**0, doubled**0.5, doubled):
-        if np.abs(sizes / gains / sizes[0] - 1).max() < _ALIKE:
+        if np.abs(sizes / gains * (gains[0] / sizes[0]) - 1).max() < _ALIKE:
             return gains[:, None]
     raise NotAnSTFT("its bins have unequal gains")
