@@ -12,7 +12,7 @@ import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 
-from .commands import AWKWARD, names, strict_json
+from .commands import AWKWARD, names, needs_posix, strict_json
 from .oracles import clip
 
 
@@ -134,6 +134,7 @@ def test_what_goes_above_full_scale_is_clipped_with_a_note(run, tmp_path):
     assert np.abs(soundfile.read("loud2.wav")[0] - expected).max() <= 2**-15
 
 
+@needs_posix
 def test_a_failed_run_spoils_nothing(run, tmp_path):
     (tmp_path / "out.wav").write_text("precious")
     (tmp_path / "link.wav").symlink_to("in.wav")
@@ -158,6 +159,7 @@ def test_a_failed_run_spoils_nothing(run, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@needs_posix
 def test_an_interrupt_leaves_no_partial_output(number, tmp_path):
     soundfile.write(tmp_path / "in.wav", np.tile(clip()[0], 40), 44100)
     command = [sys.executable, "-m", "erasureframes", "simulate", "in.wav", "-o", "out.wav"]
@@ -248,6 +250,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@needs_posix
 def test_the_report_is_self_contained_and_a_name_stays_text(run, tmp_path):
     soundfile.write(AWKWARD, np.tile(clip("vowels")[0], 5), 16000)
     (tmp_path / "trace").write_text("0" * 800 + "1" * 8 + "0" * 200)
@@ -269,6 +272,7 @@ def test_the_report_is_self_contained_and_a_name_stays_text(run, tmp_path):
         assert words in page.text
 
 
+@needs_posix
 def test_sweep_keeps_the_results_of_readable_files(run, tmp_path):
     (tmp_path / "in.wav").rename(AWKWARD)
     options = (

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import erasureframes as ef
 from erasureframes.repair import _survey
 
-from .commands import AWKWARD, names, strict_json
+from .commands import AWKWARD, names, needs_posix, strict_json
 from .oracles import clip
 
 RATE = 16_000
@@ -187,7 +187,7 @@ def test_a_level_found_in_one_block_holds_in_all(run, monkeypatch):
     assert repair(run)["clipped_samples"] == np.count_nonzero(x == 0.25)
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs POSIX")
+@needs_posix
 def test_a_pipe_serves_both_passes(run):
     lost = damage(np.s_[:, 7900:8220])
     os.mkfifo("pipe")
@@ -197,6 +197,7 @@ def test_a_pipe_serves_both_passes(run):
     assert_repaired(lost)
 
 
+@needs_posix
 def test_the_text_and_the_page_say_what_was_repaired(run):
     damage(np.s_[:, 8000:8320])
     Path("in.wav").rename(AWKWARD)
