@@ -222,7 +222,7 @@ def reduced_dual(
     References
     ----------
     Lj. Arambašić and D. T. Stoeva, "Constructions of dual frames compensating for erasures with
-    implementation", Theorems 2.1 and 3.2.
+    implementation", arXiv:2404.04464, Theorems 2.1 and 3.2.
 
     Examples
     --------
@@ -257,7 +257,7 @@ def reduced_duals(
     References
     ----------
     Lj. Arambašić and D. T. Stoeva, "Constructions of dual frames compensating for erasures with
-    implementation", Theorems 2.1(iii) and 3.2(i).
+    implementation", arXiv:2404.04464, Theorems 2.1(iii) and 3.2(i).
 
     Examples
     --------
@@ -295,7 +295,7 @@ def satisfies_mrc(frame: Frame, erased: Erased, *, workers: int | None = None) -
     References
     ----------
     D. Larson and S. Scholze, "Signal reconstruction from frame and sampling erasures", Journal of
-    Fourier Analysis and Applications 21, 2015.
+    Fourier Analysis and Applications 21, 2015, arXiv:1409.5385.
 
     Examples
     --------

@@ -9,8 +9,8 @@ References
 A. J. E. M. Janssen, R. N. J. Veldhuis and L. B. Vries, "Adaptive interpolation of discrete-time
 signals that can be modeled as autoregressive processes", IEEE Trans. ASSP 34(2), 1986.
 
-O. Mokrý and P. Rajmic, "On the use of autoregressive methods for audio inpainting",
-arXiv:2403.04433, 2024.
+O. Mokrý and P. Rajmic, "Tweaking autoregressive methods for inpainting of gaps in audio signals",
+EUSIPCO, 2025, arXiv:2403.04433.
 """
 
 from __future__ import annotations
