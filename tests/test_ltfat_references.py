@@ -14,7 +14,8 @@ from erasureframes import ltfat
 
 from .oracles import noise_like, peer
 
-FILES = sorted((Path(__file__).parent / "ltfat").glob("*.mat"))
+FOLDER = Path(__file__).parent / "ltfat"
+FILES = sorted(set(FOLDER.glob("*.mat")) - {FOLDER / "wavelets.mat"})  # see test_ltfat_wavelets.py
 
 
 @pytest.fixture(params=FILES, ids=lambda path: path.stem)

@@ -53,7 +53,8 @@ def frame(ftype: str, *args: Any) -> LtfatFrame:
           g, a, M``: a list of M filters, and their hops.
         - ``"nsdgt"``, ``"nsdgtreal"``, ``"unsdgt"`` or ``"unsdgtreal", g, a, M``: a window, a hop
           and a number of channels for each column.
-        - ``"fwt"`` or ``"ufwt", w, J``: J levels of the wavelet w, decimated or not.
+        - ``"fwt"`` or ``"ufwt", w, J``: J levels of the wavelet w, decimated or not. It is a
+          Daubechies wavelet, a symlet or a coiflet, such as "db4", "sym8" or "coif2".
         - ``"identity"``, ``"dft"``, ``"dftreal"``, ``"dcti"`` to ``"dctiv"``, and ``"dsti"`` to
           ``"dstiv"``: orthonormal bases.
         - ``"reddft", red``: the DFT of the signal, padded to `red` times its length.

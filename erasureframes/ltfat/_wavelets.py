@@ -1,11 +1,12 @@
 """The types "fwt" and "ufwt".
 
-LTFAT's filters are those of PyWavelets, at other places in time: each has its origin at the last
-tap that is not past the centre of its energy.
+LTFAT's filters are those of PyWavelets, at other places in time. Some of its symlets are also
+reversed, and the high-pass filters of its coiflets have the opposite sign.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,50 @@ from erasureframes.frames import Frame, ParsevalFrame
 from erasureframes.ltfat._arguments import is_named, whole
 from erasureframes.ltfat._system import Bands, Parseval
 
+#: The orders in each family. LTFAT has no coiflets past the fifth.
+_ORDERS = {"db": range(1, 39), "sym": range(2, 21), "coif": range(1, 6)}
+#: A symlet's mirror image is as nearly symmetric as itself, and for these LTFAT takes the other.
+_REVERSED = {f"sym{order}" for order in (4, 5, 6, 13, 15, 16, 17)}
+#: How far LTFAT's taps are from those of PyWavelets, where that is more than 1e-3.
+_UNMATCHED = {"sym19": 0.02}
 
-def _origins(name: str) -> tuple[int, int]:
-    """The taps of the low-pass and the high-pass synthesis filter that stand at time 0."""
-    energies = np.square(pywavelets().Wavelet(name).filter_bank[2:])
-    low, high = energies @ np.arange(energies.shape[1])
-    return int(low), int(high)
+
+@dataclass(frozen=True, eq=False)
+class Filters:
+    """The low-pass and the high-pass synthesis filter, and the tap of each that is at time 0."""
+
+    taps: Array
+    origins: tuple[int, int]
+
+    @classmethod
+    def named(cls, w: Any) -> Filters:
+        """LTFAT's filters for a name such as "db4", or a cell array such as ``("db", 4)``."""
+        if is_named(w) and len(w) == 2:
+            w = f"{w[0]}{whole('the order of the wavelet', w[1])}"
+        name = w.lower() if isinstance(w, str) else ""
+        if name not in {f"{family}{n}" for family, orders in _ORDERS.items() for n in orders}:
+            raise InputError(
+                f"the wavelet is {w!r}, expected 'db1' to 'db38', 'sym2' to 'sym18', 'sym20' or "
+                "'coif1' to 'coif5'; give any other filters to frame('filterbank', ...)"
+            )
+        if name in _UNMATCHED:
+            raise InputError(
+                f"the wavelet {w!r} cannot be matched to LTFAT's: our filters come from "
+                f"PyWavelets, whose taps differ from LTFAT's by {_UNMATCHED[name]:g}, so LTFAT's "
+                "coefficients would give another signal; use another order, such as 'sym18'"
+            )
+        low = np.array(pywavelets().Wavelet(name).rec_lo)[:: -1 if name in _REVERSED else 1]
+        high = low[::-1] * (-1.0) ** (np.arange(len(low)) + name.startswith("coif"))
+        if name.startswith("db") and len(low) > 4:
+            origin = int(low**2 @ np.arange(len(low)))  # the centre of energy, rounded down
+        else:
+            origin = int(np.abs(low).argmax())
+        # The high-pass filter mirrors the low-pass one about time 1/2, which keeps them orthogonal.
+        return cls(np.array([low, high]), (origin, len(low) - 2 - origin))
+
+    def wavelet(self) -> Any:
+        """The same taps as a `pywt.Wavelet`."""
+        return pywavelets().Wavelet(filter_bank=[*self.taps[:, ::-1], *self.taps])
 
 
 class FwtFrame(ParsevalFrame):
@@ -35,28 +74,29 @@ class FwtFrame(ParsevalFrame):
     IEEE Transactions on Pattern Analysis and Machine Intelligence 11(7), 1989.
     """
 
-    def __init__(self, name: str, sizes: Array) -> None:
+    def __init__(self, filters: Filters, sizes: Array) -> None:
         length = int(sizes.sum())
         super().__init__(length, (length,), "real")
-        self._name, self._sizes = name, sizes
-        low, high = _origins(name)
+        self._filters, self._sizes = filters, sizes
+        low, high = filters.origins
         # PyWavelets puts both origins just before the middle. Ours differ by an even number.
-        self._delay = low - (pywavelets().Wavelet(name).rec_len // 2 - 1)
+        self._delay = low - (filters.taps.shape[1] // 2 - 1)
         self._detail_delay = (high - low) // 2
 
     def analyse_rows(self, x: Array) -> Array:
-        details = []
+        wavelet, details = self._filters.wavelet(), []
         for _ in self._sizes[1:]:
-            x, detail = pywavelets().dwt(np.roll(x, self._delay, 1), self._name, "periodization")
+            x, detail = pywavelets().dwt(np.roll(x, self._delay, 1), wavelet, "periodization")
             details.append(np.roll(detail, self._detail_delay, 1))
         return np.concatenate([x, *details[::-1]], axis=1)
 
     def synthesise_rows(self, c: Array) -> Array:
+        wavelet = self._filters.wavelet()
         x, *details = np.split(c, np.cumsum(self._sizes[:-1]), axis=1)
         for detail in details:
             moved = np.roll(detail, -self._detail_delay, 1)
             x = np.roll(
-                pywavelets().idwt(x.copy(), moved, self._name, "periodization"), -self._delay, 1
+                pywavelets().idwt(x.copy(), moved, wavelet, "periodization"), -self._delay, 1
             )
         return x
 
@@ -68,15 +108,7 @@ class Wavelets(Parseval):
     def __init__(self, kind: str, w: Any, J: int) -> None:
         super().__init__(kind)
         self._J = whole("J", J, high=MAX_LEVEL)
-        if is_named(w) and len(w) == 2:
-            w = f"{w[0]}{whole('the order of the wavelet', w[1])}"
-        names = pywavelets().wavelist("db") + pywavelets().wavelist("sym")
-        if not isinstance(w, str) or w.lower() not in names:
-            raise InputError(
-                f"the wavelet is {w!r}, expected 'db1' to 'db38' or 'sym2' to 'sym20'; "
-                "give any other filters to frame('filterbank', ...)"
-            )
-        self._name = w.lower()
+        self._filters = Filters.named(w)
 
     def tiling(self, L: int) -> Bands:
         return Bands((f"a{self._J}", *(f"d{level}" for level in range(self._J, 0, -1))))
@@ -90,7 +122,7 @@ class Fwt(Wavelets):
         self.step = 2**self._J
 
     def build(self, L: int) -> Frame:
-        return FwtFrame(self._name, self.sizes(L))
+        return FwtFrame(self._filters, self.sizes(L))
 
     def sizes(self, L: int) -> Array:
         return np.array([L >> level for level in (self._J, *range(self._J, 0, -1))])
@@ -105,7 +137,7 @@ class Ufwt(Wavelets):
 
     def build(self, L: int) -> Frame:
         """Each band is the correlation with one of the synthesis filters, iterated à trous."""
-        filters, origins = pywavelets().Wavelet(self._name).filter_bank[2:], _origins(self._name)
+        filters, origins = self._filters.taps, self._filters.origins
         middle = len(filters[0]) << self._J
         bands = [np.eye(1, 2 * middle, middle)[0]]
         for level in range(self._J):
