@@ -107,3 +107,37 @@ def test_errors(F):
         ltfat.frsyn(F, np.ones(5))
     with pytest.raises(ef.MRCError):
         ltfat.framereduceddual(F, np.arange(80), L=48)
+
+
+@pytest.mark.parametrize("digits", ["01", "02", "03", "10", "11", "12", "20", "21", "30"])
+def test_the_whole_nuttall_family(digits, rng):
+    f, name = rng.standard_normal(48), f"nuttall{digits}"
+    ltfatpy, F = peer("ltfatpy"), ltfat.frame("dgt", name, 4, 16)
+    native = ltfatpy.dgt(f, ltfatpy.firwin(name, 16, norm="2")[0], 4, 16)[0]
+    assert_allclose(ltfat.framecoef2native(F, ltfat.frana(F, f)), native, rtol=0, atol=1e-12)
+
+
+def test_the_dual_and_the_tight_frame_of_a_fusion_are_canonical(rng):
+    """LTFAT works member by member."""
+    X, Y = rng.standard_normal((2, 5, 7))
+    F = ltfat.frame("fusion", [1, 2], ltfat.frame("gen", X), ltfat.frame("gen", Y))
+    U, s, Vh = np.linalg.svd(np.hstack([X, 2 * Y]), full_matrices=False)
+    assert_allclose(ltfat.frsynmatrix(ltfat.framedual(F)), U / s @ Vh, rtol=0, atol=1e-12)
+    assert_allclose(ltfat.frsynmatrix(ltfat.frametight(F)), U @ Vh, rtol=0, atol=1e-12)
+
+
+def test_the_native_layout_of_fwt_is_a_list_of_bands():
+    """LTFAT leaves it flat."""
+    peer("pywt")
+    bands = ltfat.framecoef2native(ltfat.frame("fwt", "db2", 2), np.arange(8))
+    assert [band.tolist() for band in bands] == [[0, 1], [2, 3], [4, 5, 6, 7]]
+
+
+def test_a_length_after_a_dual_windows_name_is_used(rng):
+    """LTFAT ignores the 20."""
+    ltfatpy, f = peer("ltfatpy"), rng.standard_normal(48)
+    dual = ltfatpy.gabdual(ltfatpy.firwin("hann", 20, norm="2")[0], 4, 16, 48)
+    for g in (("dual", "hann", 20), ("dual", ("hann", 20))):
+        F = ltfat.frame("dgt", g, 4, 16)
+        native = ltfat.framecoef2native(F, ltfat.frana(F, f))
+        assert_allclose(native, ltfatpy.dgt(f, dual, 4, 16)[0], rtol=0, atol=1e-12)

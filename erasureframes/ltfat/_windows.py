@@ -41,6 +41,7 @@ _FINITE: dict[str, Callable[[Array], Array]] = {
     "blackman": _cosines(0.42, 0.5, 0.08),
     "blackman2": _cosines(7938 / 18608, 9240 / 18608, 1430 / 18608),
     "nuttall01": _cosines(0.53836, 0.46164),
+    "nuttall02": _cosines(0.4243801, 0.4973406, 0.0782793),
     "nuttall03": _cosines(0.3635819, 0.4891775, 0.1365995, 0.0106411),
     "nuttall11": _cosines(0.40897, 0.5, 0.09103),
     "nuttall20": _cosines(3 / 8, 4 / 8, 1 / 8),
