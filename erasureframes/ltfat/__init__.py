@@ -15,6 +15,7 @@ True
 
 from erasureframes.ltfat._duals import framebounds, framediag, framedual, framepair, frametight
 from erasureframes.ltfat._frame import LtfatFrame, frameaccel
+from erasureframes.ltfat._iterative import franaiter, frsyniter
 from erasureframes.ltfat._layout import (
     frameclength,
     framecoef2native,
@@ -47,7 +48,9 @@ __all__ = [
     "framereduceddual",
     "frametight",
     "frana",
+    "franaiter",
     "frsyn",
+    "frsyniter",
     "frsynmatrix",
     "plotframe",
 ]
