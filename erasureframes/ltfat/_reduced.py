@@ -101,7 +101,7 @@ def framereduceddual(
     References
     ----------
     Lj. Arambašić and D. T. Stoeva, "Constructions of dual frames compensating for erasures with
-    implementation", Theorems 2.1 and 3.2.
+    implementation", arXiv:2404.04464, Theorems 2.1 and 3.2.
     """
     checks.choice("method", method, get_args(Method))
     erased = as_values(E)
