@@ -185,3 +185,17 @@ def test_operator_errors():
         ef.from_operator("dct")
     with pytest.raises(ef.NotAFrameError):
         ef.from_operator(np.ones((6, 2))).dual()
+
+
+@pytest.mark.parametrize("also_as_dual", [True, False])
+def test_an_inverse_in_place_of_the_adjoint(also_as_dual, rng):
+    matrix = rng.standard_normal((12, 5))
+    analysis, inverse = matrix.dot, np.linalg.pinv(matrix).dot
+    with pytest.raises(ef.InputError, match=r"an adjoint is needed.*conjugate transpose") as caught:
+        ef.OperatorFrame(analysis, inverse, 5, 12, dual_synthesis=inverse if also_as_dual else None)
+    assert ("dual_synthesis" in str(caught.value)) != also_as_dual
+    assert "MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(length)]))" in str(
+        caught.value
+    )
+    frame = ef.MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(5)]))
+    assert_allclose(frame.analysis(np.arange(5)), matrix @ np.arange(5), atol=1e-12)

@@ -18,6 +18,13 @@ from erasureframes.frames._base import Field, Frame
 Function: TypeAlias = Callable[[Array], ArrayLike]
 
 _SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
+_INVERTS = 1e-3  # the relative error up to which a function counts as an inverse
+_HOW_TO_GET_AN_ADJOINT = (
+    "The adjoint applies the conjugate transpose of each step of analysis, last step first; "
+    "torch.func.vjp derives it for a PyTorch function. These need no adjoint: from_stft for an "
+    "STFT, from_pywt for pywt.swt, and for a short signal "
+    "MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(length)]))"
+)
 
 
 class OperatorFrame(Frame):
@@ -80,7 +87,7 @@ class OperatorFrame(Frame):
         self._dot_test()
         if dual_synthesis is not None:
             error = self._duality_error(self._known_dual())
-            if not error < 1e-3:
+            if not error < _INVERTS:
                 raise InputError(
                     f"dual_synthesis does not invert analysis: a test signal came back with "
                     f"a relative error of {error:.2g}"
@@ -121,9 +128,17 @@ class OperatorFrame(Frame):
                 return
         raise InputError(
             f"synthesis is not the adjoint of analysis: <analysis(x), c> is "
-            f"{inner(forward, c):.9g} and <x, synthesis(c)> is {inner(x, backward):.9g}; "
-            "if it is the inverse, pass it as dual_synthesis"
+            f"{inner(forward, c):.9g} and <x, synthesis(c)> is {inner(x, backward):.9g}. "
+            f"{self._adjoint_advice()}"
         )
+
+    def _adjoint_advice(self) -> str:
+        advice = _HOW_TO_GET_AN_ADJOINT
+        if self._duality_error(self) < _INVERTS:
+            advice = f"It is an inverse, but an adjoint is needed. {advice}"
+            if self._dual_synthesis is None:
+                advice += ". You can pass the inverse too, as dual_synthesis"
+        return advice
 
     def _mirror_weights(self) -> list[Array]:
         """The weights of a one-sided spectrum along each axis, with and without a Nyquist bin."""
