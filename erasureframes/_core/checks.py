@@ -96,22 +96,37 @@ def finite(name: str, array: Array, *, ignore: Mask | None = None, advice: str =
         raise InputError(f"{array[where]} in {name} at index {where}{advice}")
 
 
-def trailing_shape(name: str, array: Array, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Check that the array is ``(..., *shape)``, and return its leading (batch) shape."""
+def trailing_shape(
+    name: str, array: Array, shape: tuple[int, ...], *, real: bool = False
+) -> tuple[int, ...]:
+    """Check that the array is ``(..., *shape)``, and return its leading (batch) shape.
+
+    `real` says that real numbers are expected, so that no axis can hold imaginary parts.
+    """
     lead = array.ndim - len(shape)
     if lead >= 0 and array.shape[lead:] == shape:
         return tuple(array.shape[:lead])
     message = f"shape of {name} is {array.shape}, expected (..., {', '.join(map(str, shape))})"
     if array.shape[-len(shape) - 1 : -1] == shape:
-        if len(shape) > 1 and array.shape[-1] == 2 and array.dtype.kind == "f":
+        if len(shape) > 1 and array.shape[-1] == 2 and array.dtype.kind == "f" and not real:
             message += (
                 "; if the last axis holds real and imaginary parts, use "
                 "array[..., 0] + 1j * array[..., 1] or torch.view_as_complex"
             )
         message += "; if the last axis is the audio channel, use np.moveaxis(array, -1, 0)"
+    elif axis := stray_axis(array.shape, shape):
+        message += f"; if axis {axis} is the audio channel, use np.moveaxis(array, {axis}, 0)"
     elif len(shape) == 2 and array.shape[-2:] == shape[::-1]:
         message += "; if its rows are time frames, use np.swapaxes(array, -1, -2)"
     raise InputError(message)
+
+
+def stray_axis(given: tuple[int, ...], shape: tuple[int, ...]) -> int | None:
+    """An axis that stands between those of `shape`, and without which `given` ends in them."""
+    for axis in range(-2, -len(shape) - 1, -1):
+        if len(given) > len(shape) and (given[:axis] + given[axis + 1 :])[-len(shape) :] == shape:
+            return axis
+    return None
 
 
 def fits(what: str, shape: tuple[int, ...], itemsize: int, advice: str) -> None:

@@ -78,6 +78,11 @@ class PartedFrame(Frame):
             flat.append(values.reshape(*batch, math.prod(shape)))
         return self._shaped(np.concatenate(flat, axis=-1))
 
+    def _list_advice(self, value: object) -> str:
+        if not (isinstance(value, list | tuple) and len(value) == len(self._parts)):
+            return ""
+        return "If the list has one array for each band or part, pass frame.join(list) instead"
+
     def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
         return ColumnGram.of(self, lost, chosen)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -195,6 +196,15 @@ class Transform(Cached, ABC):
         received = np.where(lost, 0, c)
         return [function(np.where(lost, 0, received - self.analyse_rows(x)), received)]
 
+    def _conventions(self, misfit: float) -> Iterator[tuple[str, Array]]:
+        """For each other convention: what to say if it fits, and the factors from it to ours.
+
+        Trying one costs a solve, so only those are given that could leave this share of the
+        coefficients' energy as `misfit`.
+        """
+        for remedy, factors in self._phase_conventions() if misfit > 0.1 else ():
+            yield f"They fit another phase convention: {remedy}, or use from_stft", factors
+
     def _phase_conventions(self) -> Iterator[tuple[str, Array]]:
         """For each other convention, its remedy, and the factors that take it to ours."""
         return iter(())
@@ -255,12 +265,36 @@ class Transform(Cached, ABC):
             return np.asarray(apply(rows.real) + 1j * apply(rows.imag))
         return apply(rows)
 
+    def _read_coefficients(self, c: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+        """A user's coefficients as an array of floats, and its leading (batch) shape."""
+        name, real = "the coefficients", self._field == "real"
+        with self._advising_on(c):
+            coefs = checks.floats(name, c)
+            return coefs, checks.trailing_shape(name, coefs, self.coef_shape, real=real)
+
+    @contextmanager
+    def _advising_on(self, value: object) -> Iterator[None]:
+        """Add this frame's advice to an error in reading `value`: coefficients, or their mask."""
+        try:
+            yield
+        except InputError as error:
+            if advice := [text for text in (self._list_advice(value), self._settings()) if text]:
+                raise InputError(". ".join([str(error).rstrip("."), *advice])) from None
+            raise
+
+    def _list_advice(self, value: object) -> str:
+        """If `value` is a list that this frame can turn into coefficients, how to do that."""
+        return ""
+
+    def _settings(self, batch: tuple[int, ...] = ()) -> str:
+        """For an adapter: what must agree with the call that made a `batch` of coefficients."""
+        return ""
+
     def _checked_synthesis(
         self, apply: Callable[[Array], Array], c: ArrayLike, lost: Mask | None, workers: int | None
     ) -> Array:
         """Run a synthesis on a user's coefficients, of which the `lost` may be anything."""
-        coefs = checks.floats("the coefficients", np.ma.filled(c, np.nan) if np.ma.isMA(c) else c)
-        batch = checks.trailing_shape("the coefficients", coefs, self.coef_shape)
+        coefs, batch = self._read_coefficients(np.ma.filled(c, np.nan) if np.ma.isMA(c) else c)
         if lost is not None:
             require_received(coefs, lost)
         with parallel.using(workers), np.errstate(invalid="ignore"):

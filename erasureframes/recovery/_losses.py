@@ -18,11 +18,11 @@ def read_losses(
     frame: Frame, c: ArrayLike, erased: Erased | None
 ) -> tuple[Array, Mask, Erasures | None]:
     """The coefficients as a plain array, their losses, and the erasures if given once for all."""
-    coefs = checks.floats("the coefficients", np.ma.getdata(c) if np.ma.isMA(c) else c)
-    batch = checks.trailing_shape("the coefficients", coefs, frame.coef_shape)
+    coefs, batch = frame._read_coefficients(np.ma.getdata(c) if np.ma.isMA(c) else c)
     hidden = np.asarray(np.ma.getmask(c)) if np.ma.is_masked(c) else None
-    values = None if erased is None else as_values(erased)
-    mask = None if values is None else as_mask(values, frame.coef_shape, batch)
+    with frame._advising_on(erased):
+        values = None if erased is None else as_values(erased)
+        mask = None if values is None else as_mask(values, frame.coef_shape, batch)
     if values is None:
         lost = np.isnan(coefs)
     elif mask is not None and mask.shape != frame.coef_shape:
