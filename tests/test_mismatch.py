@@ -229,3 +229,90 @@ def test_no_false_alarm_for_a_signal_that_every_vector_barely_sees(rng):
     result = ef.recover(frame, frame.analysis(x), method="pinv")
     assert result.consistent
     assert result.undetermined[0]
+
+
+SHORT = X[:4096]
+FAMILIES = {
+    "gabor": lambda: ef.GaborFrame(4096),
+    "erb": lambda: ef.erb_frame(4096, 16000),
+    "union": lambda: ef.union(ef.basis("identity", 4096), ef.basis("dct", 4096)),
+    "matrix": lambda: ef.random_frame(100, 400, rng=0),
+    "swt": lambda: peer("pywt") and ef.from_pywt("db4", 3, 4096),
+    "swt pairs": lambda: (
+        peer("pywt") and ef.from_pywt("db4", 5, 4096, norm=False, trim_approx=False)
+    ),
+}
+
+
+def stored(c, name):
+    """In double precision again, after a round trip through a shorter format."""
+    if np.iscomplexobj(c):
+        return stored(c.real, name) + 1j * stored(c.imag, name)
+    if name == "bfloat16":
+        return peer("torch").tensor(c).bfloat16().double().numpy()
+    return c.astype(name).astype(float)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("name", "snr"), [("bfloat16", 45), ("float16", 60), ("float32", 135)])
+def test_a_short_format_is_named_and_both_remedies_work(family, name, snr, rng):
+    frame = FAMILIES[family]()
+    x = np.stack([SHORT, 3 * SHORT[::-1]])[:, : frame.length]
+    c, lost = stored(frame.analysis(x), name), rng.random(frame.coef_shape) < 0.02
+    message = warned(frame, c, lost)
+    assert f"rounded to {name}" in message
+    assert "window" not in message
+    for noise in suggested_noise(message), "auto":
+        result = ef.recover(frame, c, lost, noise=noise)
+        assert result.exact
+        assert ef.snr(x, result.signal) > snr
+
+
+def test_an_array_of_float16():
+    frame = FAMILIES["union"]()
+    c = frame.analysis(SHORT).astype(np.float16)
+    assert "rounded to float16" in warned(frame, c, None)
+    assert ef.recover(frame, c, noise="auto").exact
+
+
+@pytest.mark.parametrize("noise", [0.0, "auto"])
+def test_float16_excuses_no_mistake(noise):
+    c = ef.GaborFrame(len(X), "hamming").analysis(X)[:, : FRAME.coef_shape[1]]
+    message = warned(FRAME, stored(c, "float16"), noise=noise)
+    assert "rounded" not in message
+    assert "auto" not in message
+    c = FRAME.analysis(X)
+    c[300, 77] += 0.02 * np.abs(c).max()
+    assert "look corrupted" in warned(FRAME, stored(c, "float16"), noise=noise)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_an_unknown_cause_is_called_unknown(family):
+    frame = FAMILIES[family]()
+    message = warned(frame, np.roll(frame.analysis(SHORT[: frame.length]), 1, axis=0), None)
+    assert "does not show its cause" in message
+    assert ("window" in message) == ("from_stft" in message) == (family == "gabor")
+    assert ("from_pywt" in message) == family.startswith("swt")
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_tiny_misfit_names_from_stft_only_for_an_stft(family, rng):
+    frame = FAMILIES[family]()
+    c = frame.analysis(SHORT[: frame.length])
+    message = warned(frame, c * (1 + 1e-7 * rng.standard_normal(c.shape)), None)
+    assert ("from_stft" in message) <= (family == "gabor")
+
+
+@pytest.mark.parametrize("level", [2, 3, 6])
+@pytest.mark.parametrize("norm", [True, False])
+@pytest.mark.parametrize("trim_approx", [True, False])
+def test_swt_with_the_other_norm(level, norm, trim_approx, rng):
+    c = np.array(peer("pywt").swt(SHORT, "db4", level, norm=norm, trim_approx=trim_approx))
+    frame = ef.from_pywt("db4", level, 4096, norm=not norm, trim_approx=trim_approx)
+    message = warned(frame, c, rng.random(c.shape) < 0.05)
+    assert f"pass norm={norm} and trim_approx={trim_approx} to from_pywt" in message
+
+
+def test_stereo_swt_whose_shape_fits_by_chance():
+    c = peer("pywt").swt(np.stack([SHORT, SHORT[::-1]]), "db4", 1, norm=True, trim_approx=True)
+    assert "np.moveaxis(array, -2, 0)" in warned(ef.from_pywt("db4", 1, 4096), c, None)

@@ -21,6 +21,7 @@ from erasureframes.recovery._mismatch import mismatch_warning
 from erasureframes.recovery._request import SINGLE_ROUNDING, Outcome, Request
 from erasureframes.recovery._result import Recovery, Stage
 from erasureframes.recovery._stack import recover_stack
+from erasureframes.recovery._storage import with_rounding
 
 Fallback: TypeAlias = Literal["min-norm", "conceal", "raise"]
 
@@ -58,6 +59,7 @@ def recover(
         The RMS error of a received coefficient, broadcast against `c`. The solution is then
         regularised, and a sample is flagged where the noise would swamp it. "auto" takes the
         noise for white and estimates its level from the residual, at the cost of a second solve.
+        It also allows for the rounding of coefficients that were stored as float16 or bfloat16.
     check : bool
         Compare the analysis of the result with the received coefficients, which costs about one
         analysis. Without it, `exact` speaks only of the mask.
@@ -88,7 +90,8 @@ def recover(
     RecoveryWarning
         If a sample is undetermined.
     MismatchWarning
-        If the coefficients are not consistent, with the size, place and likely cause.
+        If the coefficients are not consistent, with the misfit's size and place, and its cause
+        if that can be told.
 
     See Also
     --------
@@ -103,7 +106,7 @@ def recover(
     References
     ----------
     Lj. Arambašić and D. T. Stoeva, "Constructions of dual frames compensating for erasures with
-    implementation".
+    implementation", arXiv:2404.04464.
 
     Examples
     --------
@@ -133,7 +136,8 @@ def recover(
         result = _recover(request, frame, coefs, lost, shared, noise)
         if not result.consistent:
             evidence = result.signal, result.undetermined, result.residual or 0.0
-            warnings.warn(mismatch_warning(frame, coefs, lost, *evidence), stacklevel=2)
+            warning = mismatch_warning(frame, coefs, lost, *evidence, result.noise is not None)
+            warnings.warn(warning, stacklevel=2)
     if result.undetermined.any():
         warnings.warn(_warning(result, fallback), stacklevel=2)
     return result
@@ -164,7 +168,9 @@ def _recover(
         for which, erasures in groups:
             found[which] = request.estimate_noise(frame, rows[which], erasures)
         estimate = math.hypot(*found) / math.sqrt(max(len(rows), 1))
-        levels = read_noise(found.reshape(batch + (1,) * len(frame.coef_shape)), coefs.shape)
+        if found.any():
+            masks = np.broadcast_to(lost, coefs.shape).reshape(rows.shape)
+            levels = np.array(list(map(with_rounding, found, rows, masks)))
     levels = None if levels is None else levels.reshape(rows.shape)
     done: list[tuple[slice | Array, Outcome]] = [] if stack is None else [stack]
     for which, erasures in groups:
