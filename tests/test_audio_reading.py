@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import erasureframes as ef
 from erasureframes.audio import AudioReader
 
-from .audio_files import MP3, RATE, decode, encode, ffmpeg, read, sound
+from .audio_files import FFMPEG, MP3, RATE, decode, encode, ffmpeg, read, sound
 
 ID3V1 = b"TAG" + b"title".ljust(125)
 
@@ -151,13 +151,75 @@ def test_a_file_that_is_cut_short_is_read_with_a_note(tmp_path, suffix):
     assert "cut short" in notes
 
 
-@pytest.mark.parametrize("suffix", ["ogg", "mp3", "flac", "m4a", "aac"])
-def test_damage_in_the_middle_is_an_error(tmp_path, suffix, rng):
-    path = encode(tmp_path / f"a.{suffix}", rng.uniform(-0.5, 0.5, (1, 6 * RATE)))
+CONTAINERS = [
+    ("aac", ""),
+    ("m4a", "-movflags faststart"),
+    ("m4a", "-movflags faststart -c:a alac"),
+    ("mp4", "-movflags empty_moov -frag_duration 500000"),
+    ("ac3", "-ar 32000"),
+    ("eac3", "-ar 32000"),
+    ("flac", ""),
+    ("webm", ""),
+    ("mka", "-c:a flac"),
+    ("flv", "-c:a aac"),
+    ("avi", "-c:a ac3 -ar 32000"),
+    ("nut", "-c:a aac"),
+]
+
+
+def cut(path, percent=90):
+    data = path.read_bytes()
+    return joined(path, data[: len(data) * percent // 100 | 1])
+
+
+@pytest.mark.parametrize(
+    ("suffix", "options"), [*CONTAINERS, *((end, "") for end in ("wma", "wv", "tta", "w64", "au"))]
+)
+def test_any_container_that_is_cut_short_is_read_as_far_as_ffmpeg_gets(tmp_path, suffix, options):
+    path = cut(encode(tmp_path / f"a.{suffix}", sound(6 * RATE), options))
+    with AudioReader(path) as reader:
+        x = np.hstack(list(reader.blocks(5000)))
+    assert_array_equal(x, decode(path))
+    assert 2 < x.shape[1] / reader.rate < 6
+    assert reader.notes == ["The input is cut short, and is read as far as it goes."]
+
+
+@pytest.mark.parametrize(("suffix", "options"), [("ts", "-c:a aac"), ("caf", "")])
+@pytest.mark.parametrize("percent", [70, 80, 90])
+def test_containers_whose_cut_ffmpeg_does_not_always_report(tmp_path, suffix, options, percent):
+    path = cut(encode(tmp_path / f"a.{suffix}", sound(6 * RATE), options), percent)
+    assert_array_equal(read(path)[0], decode(path))
+
+
+def test_a_video_that_is_cut_short(tmp_path):
+    inputs = ("-f", "lavfi", "-i", "testsrc=d=4", "-i", written(tmp_path / "a.wav", sound(64_000)))
+    ffmpeg(*inputs, "-c:v", "mpeg4", "-movflags", "faststart", path := tmp_path / "a.mp4")
+    x, notes = read(cut(path, 70))
+    assert_array_equal(x, decode(path))
+    assert "cut short" in notes
+
+
+def test_a_cut_file_without_ffprobe_or_ffmpeg(tmp_path, monkeypatch):
+    webm, flac = (cut(encode(tmp_path / name, sound(6 * RATE))) for name in ("a.webm", "a.flac"))
+    monkeypatch.setattr(shutil, "which", {"ffmpeg": FFMPEG}.get)
+    x, notes = read(webm)
+    assert_array_equal(x, decode(webm))
+    assert "cut short or damaged" in notes
+    monkeypatch.setattr(shutil, "which", {}.get)
+    with pytest.raises(ef.InputError, match="cut short, install ffmpeg"):
+        read(flac)
+
+
+@pytest.mark.parametrize("percent", [100, 90])
+@pytest.mark.parametrize(
+    ("suffix", "options"), [("ogg", ""), ("mp3", ""), ("m4a", ""), ("ts", "-c:a aac"), *CONTAINERS]
+)
+def test_damage_in_the_middle_is_an_error(tmp_path, suffix, options, percent, rng):
+    path = encode(tmp_path / f"a.{suffix}", rng.uniform(-0.5, 0.5, (1, 6 * RATE)), options)
     data = path.read_bytes()
     half = len(data) // 2
     with pytest.raises(ef.InputError, match=rf"cannot read .*a\.{suffix}"):
-        read(joined(path, data[:half], rng.bytes(1500), data[half + 1500 :]))
+        read(cut(joined(path, data[:half], rng.bytes(1500), data[half + 1500 :]), percent))
 
 
 @pytest.mark.parametrize(
@@ -206,6 +268,7 @@ def test_without_ffmpeg_the_message_says_to_install_it(tmp_path, monkeypatch):
     assert_same_sound(read(mp3)[0], decode(mp3))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX file names")
 def test_any_name_stays_a_file_name(tmp_path, monkeypatch):
     source = encode(tmp_path / "a.m4a", sound(), "-c:a alac")
     encode(tmp_path / "other.m4a", sound(seed=1), "-c:a alac")

@@ -12,6 +12,7 @@ from erasureframes.audio import _mpeg
 from erasureframes.audio._part import (
     CHUNK,
     CUT_SHORT,
+    PLACEHOLDER,
     UNDERSTATED,
     FileBytes,
     Part,
@@ -26,8 +27,6 @@ _PCM, _MP3, _EXTENSIBLE = 1, 0x55, 0xFFFE  # WAV's format tags
 _MASK_OFFSET = 20  # in an extensible "fmt " chunk
 _NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
 _SECTOR = 4096  # zeros up to this many after the samples are padding, not silence
-#: Writers that cannot seek give a size of just under 2 or 4 GiB, or more, for "unknown".
-_PLACEHOLDER = 0x7F000000
 
 
 class _Chunk(NamedTuple):
@@ -55,7 +54,7 @@ def parts(data: FileBytes, start: int) -> list[Part]:
         return _mpeg.parts(data, first, samples.start + size if is_true else end)
     if is_true:
         return [Part(start, end, speakers=speakers)]
-    note = CUT_SHORT if end - samples.start < size < _PLACEHOLDER else UNDERSTATED
+    note = CUT_SHORT if end - samples.start < size < PLACEHOLDER else UNDERSTATED
     if end - samples.start < size and b"ds64" not in chunks:  # the decoder stops at the end itself
         return [Part(start, end, speakers=speakers, note=note)]
     header = _resized(data.read(start, samples.start - start), end - samples.start)

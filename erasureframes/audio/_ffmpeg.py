@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -12,6 +13,7 @@ import numpy as np
 
 from erasureframes._core.arrays import Array
 from erasureframes.audio._chunks import read_wav_header
+from erasureframes.audio._ffprobe import fails_only_at_end
 from erasureframes.audio._part import CUT_SHORT, UnreadableError
 
 #: Only formats that hold their own audio. A playlist or a script would have ffmpeg open whatever it
@@ -21,9 +23,9 @@ _FORMATS = (
     "g723_1,g729,gsm,iff,ilbc,loas,matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nistsphere,nut,"
     "ogg,oma,qcp,rm,sbc,shn,sox,tak,truehd,tta,voc,w64,wav,wtv,wv,xwma"
 )
+_ALLOWED = ("-protocol_whitelist", "file", "-format_whitelist", _FORMATS)
 _INPUT = (
     *("-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"),
-    *("-protocol_whitelist", "file", "-format_whitelist", _FORMATS),
     *("-reinit_filter", "0"),  # fail where rate or channels change, instead of resampling
 )
 _OUTPUT = (
@@ -46,7 +48,10 @@ _CAUSES = {
     "on the fly": "its rate or its channels change",
     "matches no streams": "it has no audio stream",
 }
-_CUT_SHORT = "File ended prematurely"  # a WebM whose recorder stopped; all that is there was read
+_CUT_OR_DAMAGED = (
+    "The input is cut short or damaged, and only what ffmpeg could decode is read. "
+    "To tell which, put ffprobe on the PATH."
+)
 
 
 class FfmpegDecoder:
@@ -57,9 +62,11 @@ class FfmpegDecoder:
 
     def __init__(self, program: str, path: Path, log: Path) -> None:
         self._log, self._url = log, f"file:{path.resolve()}"  # never an option or another protocol
+        self._source, self._size = (*_ALLOWED, "-i", self._url), path.stat().st_size
+        self._has_ended = False
         with log.open("wb") as messages:  # a pipe that nobody reads would fill up and block
             self._process = subprocess.Popen(
-                [program, *_INPUT, "-i", self._url, *_OUTPUT],
+                [program, *_INPUT, *self._source, *_OUTPUT],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=messages,
@@ -82,8 +89,9 @@ class FfmpegDecoder:
         """Up to `size` rows of a sample for each channel; none at the end."""
         row = 8 * self.channels
         data = bytearray(self._samples.read(size * row))
-        if len(data) < size * row:
+        if len(data) < size * row and not self._has_ended:
             self._require_success()
+            self._has_ended = True
         return np.frombuffer(data, "<f8", len(data) // row * self.channels).reshape(
             -1, self.channels
         )
@@ -110,11 +118,21 @@ class FfmpegDecoder:
         """ffmpeg skips what it cannot decode and still ends with 0, so its log counts too."""
         status, messages = self._process.wait(), self._messages()
         video = {codec for kind, codec, _ in _STREAM.findall(messages) if kind == "Video"}
-        for source, text in _ERROR.findall(messages):
-            if text.startswith(_CUT_SHORT) and not status:
-                self.notes.append(CUT_SHORT)
-            elif source not in video:
-                known = (cause.format(source) for words, cause in _CAUSES.items() if words in text)
-                raise UnreadableError(next(known, f"ffmpeg says: {text.strip().rstrip('.')}"))
-        if status:
+        errors = [(name, text) for name, text in _ERROR.findall(messages) if name not in video]
+        for name, text in errors:
+            for words, cause in _CAUSES.items():
+                if words in text:
+                    raise UnreadableError(cause.format(name))
+        if errors and not status and (note := self._note_on_errors()):
+            self.notes.append(note)
+        elif errors:
+            raise UnreadableError(f"ffmpeg says: {errors[0][1].strip().rstrip('.')}")
+        elif status:
             raise UnreadableError(f"ffmpeg ended with status {status}")
+
+    def _note_on_errors(self) -> str | None:
+        """What to say of a file that ffmpeg read with errors, or None if it is damaged."""
+        program = shutil.which("ffprobe")
+        if program is None:
+            return _CUT_OR_DAMAGED
+        return CUT_SHORT if fails_only_at_end(program, self._source, self._size) else None

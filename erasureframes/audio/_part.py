@@ -11,8 +11,13 @@ from typing import BinaryIO, Literal
 CHUNK = 1 << 20  # bytes in memory at a time
 CUT_SHORT = "The input is cut short, and is read as far as it goes."
 UNDERSTATED = "The input's header does not give its true length, so it is read to its end."
+#: Writers that cannot seek give a size of just under 2 or 4 GiB, or more, for "unknown".
+PLACEHOLDER = 0x7F000000
 
 _LONGEST_MATCH = 64  # by which the chunks of a search overlap
+#: What is left at the end is a broken frame or some program's tag if it is under this size, or
+#: this share of the file. More may be audio.
+_MAX_REMNANT, _MAX_REMNANT_SHARE = 1 << 12, 0.02
 
 
 class UnreadableError(Exception):
@@ -77,6 +82,11 @@ class Part:
             for at in range(self.start, self.end, CHUNK):
                 file.write(data.read(at, min(CHUNK, self.end - at)))
             file.truncate(max(file.tell(), self.padded_size))
+
+
+def is_remnant(unread: int, size: int) -> bool:
+    """Whether so few bytes, at the end of a file of this size, may be left unread."""
+    return unread <= max(_MAX_REMNANT, _MAX_REMNANT_SHARE * size)
 
 
 def damaged(at: int) -> UnreadableError:

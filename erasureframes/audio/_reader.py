@@ -116,16 +116,51 @@ class AudioReader:
         return np.concatenate(blocks, axis=1)
 
     def _decoded(self, size: int) -> Iterator[Array]:
-        decoder, start = self._decoder, self._done
-        while len(block := decoder.read(size)):
+        start, stated = self._done, self._decoder.length
+        for block in self._rows(size):
             finite = np.isfinite(block)
             if not finite.all():
                 self._done += int(np.argmin(finite.all(axis=1)))
                 raise UnreadableError("a sample is not a finite number")
             self._done += len(block)
             yield block.T
-        is_short = self._done - start < (decoder.length or 0)
-        self._note(*decoder.notes, *([CUT_SHORT] if is_short else []))
+        is_short = self._done - start < (stated or 0)
+        self._note(*self._decoder.notes, *([CUT_SHORT] if is_short else []))
+
+    def _rows(self, size: int) -> Iterator[Array]:
+        decoder, done = self._decoder, 0
+        try:
+            while len(block := decoder.read(size)):
+                done += len(block)
+                yield block
+        except UnreadableError as error:
+            if not isinstance(decoder, SndfileDecoder) or decoder.format != "FLAC":
+                raise
+            yield from self._rest_of_flac(decoder, error, done, size)
+
+    def _rest_of_flac(
+        self, failed: SndfileDecoder, error: UnreadableError, done: int, size: int
+    ) -> Iterator[Array]:
+        """The rows from `done` on, if the file is cut short.
+
+        libsndfile fails alike at a cut and at damage. It is a cut if ffmpeg, which skips damage,
+        gets no further. As FLAC is lossless, the two decoders agree on every sample.
+        """
+        program = shutil.which("ffmpeg")
+        if program is None:
+            raise UnreadableError(
+                f"{error}; to read a file that is cut short, install ffmpeg and put it on the PATH"
+            )
+        bound, at = failed.failure_bound(done), 0
+        failed.close()
+        self._decoder = FfmpegDecoder(program, failed.path, self._scratch / "log")
+        while len(block := self._decoder.read(size)):
+            new, at = block[max(done - at, 0) :], at + len(block)
+            if at >= bound:
+                raise error
+            if len(new):
+                yield new
+        self._note(CUT_SHORT)
 
     def _continue_with(self, part: Part) -> None:
         self._decoder.close()

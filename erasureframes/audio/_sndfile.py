@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +12,10 @@ import soundfile
 
 from erasureframes._core.arrays import Array
 from erasureframes.audio import _speakers
-from erasureframes.audio._part import Part, UnreadableError
+from erasureframes.audio._part import CUT_SHORT, PLACEHOLDER, Part, UnreadableError
 
 _UNKNOWN_LENGTH = 1 << 62  # libsndfile gives the largest count there is, or that over the channels
+_SHORT_STEP, _LONG_STEP = 16, 1 << 16  # samples; the first is the least in a frame of FLAC
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
@@ -33,12 +36,13 @@ class SndfileDecoder:
         if not self._file.frames:
             self.close()
             raise UnreadableError("it has no samples")
+        self.path, self._part = path, part
         self.rate: int = self._file.samplerate
         self.channels: int = self._file.channels
         self.format: str = self._file.format
         self.subtype: str = self._file.subtype
         self.speakers = part.speakers
-        self.notes: list[str] = []
+        self.notes = [CUT_SHORT] if _overstates_size(self._file) else []
         stated = self._file.frames if self._file.frames < _UNKNOWN_LENGTH else None
         self.length: int | None = part.length or stated
         self._left = part.length or _UNKNOWN_LENGTH
@@ -55,8 +59,28 @@ class SndfileDecoder:
         self._left -= len(block)
         return block if self._order is None else block[:, self._order]
 
+    def failure_bound(self, done: int) -> int:
+        """A sample just past the first one that cannot be decoded, given that `done` could.
+
+        A read that fails does not say how far it came, so the file is read again in small steps.
+        """
+        with closing(SndfileDecoder(self.path, self._part)) as again, suppress(UnreadableError):
+            for at in range(0, done, _LONG_STEP):
+                again.read(min(_LONG_STEP, done - at))
+            while count := len(again.read(_SHORT_STEP)):
+                done += count
+        return done + _SHORT_STEP
+
     def close(self) -> None:
         self._file.close()
+
+
+def _overstates_size(file: soundfile.SoundFile) -> bool:
+    """libsndfile corrects the length of these formats, and says so only in its log."""
+    sizes = re.findall(r"(\d+) \(should be (\d+)\)", file.extra_info)
+    return file.format in ("AU", "W64") and any(
+        int(found) < int(stated) < PLACEHOLDER for stated, found in sizes
+    )
 
 
 def native(path: Path) -> str | bytes:

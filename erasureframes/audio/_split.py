@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from erasureframes.audio import _chunks, _flac, _mpeg, _ogg
-from erasureframes.audio._part import FileBytes, Part, damaged
+from erasureframes.audio._part import FileBytes, Part, damaged, is_remnant
 from erasureframes.audio._tags import after_tags, before_tags
 
 #: Containers that end where their signature comes again: the signature, its offset, and whether
@@ -19,9 +19,6 @@ _SIGNATURES = (
     (rb"\.snd\0\0\0.....\0\0\0", 0, False),
 )
 _MAX_LEAD_IN = 1 << 16  # bytes before an MP3's first frame; mpg123 gives up there too
-#: What is left at the end is a broken frame or some program's tag if it is under this size, or
-#: this share of the file. More may be audio.
-_MAX_REMNANT, _MAX_REMNANT_SHARE = 1 << 12, 0.02
 
 
 def split(data: FileBytes, suffix: str) -> tuple[list[Part], list[str]]:
@@ -39,7 +36,7 @@ def split(data: FileBytes, suffix: str) -> tuple[list[Part], list[str]]:
     if len(parts) > 1:
         notes.append(f"The input is {len(parts)} recordings joined, and all are read.")
     unread = before_tags(data, data.size) - at
-    if unread > max(_MAX_REMNANT, _MAX_REMNANT_SHARE * data.size):
+    if not is_remnant(unread, data.size):
         raise damaged(at)
     if unread > 0:
         notes.append(f"The input's last {unread:,} bytes are no whole frame of audio, nor a tag.")
