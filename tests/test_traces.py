@@ -4,11 +4,15 @@ import io
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erasureframes as ef
 from erasureframes.channel._trace_files import parse_trace
+from erasureframes.cli import main
+
+from .oracles import peer
 
 LOST = [0, 1, 1, 0, 0, 1]
 TEXT = "0\n1\n1\n0\n0\n1\n"
@@ -152,6 +156,27 @@ def test_a_short_trace_repeats_and_the_report_says_so():
     assert not ef.simulate(np.ones(8000), 8000, trace=np.zeros(run.packets)).notes
 
 
+@pytest.mark.parametrize(
+    ("entries", "options"),
+    [
+        (50, {"trace_interval": 20}),
+        (50, {"trace_interval": 20, "frame": "block"}),
+        (50, {"trace_interval": 20, "frame": "wavelet"}),
+        (125, {"hop": 128, "n_fft": 512}),
+    ],
+    ids=str,
+)
+def test_a_trace_exactly_as_long_as_the_audio_gets_no_note(entries, options):
+    if options.get("frame") == "wavelet":
+        peer("pywt")
+    whole, short = (
+        ef.simulate(np.ones(16_000), 16_000, trace=np.zeros(count), **options).notes
+        for count in (entries, entries - 1)
+    )
+    assert whole == []
+    assert short == [f"The trace ({entries - 1} entries) is shorter than the audio and repeats."]
+
+
 def test_an_interval_stretches_the_entries():
     run = ef.simulate(np.ones(8000), 25_600, trace=[0] * 9 + [1], trace_interval=30)
     assert np.flatnonzero(run.lost).tolist() == [27, 28, 29, 57, 58, 59]
@@ -171,6 +196,44 @@ def test_rtp_sequence_numbers_through_a_wrap_with_doubles_and_swaps(head, row):
     numbers = [65533, 65532, 65535, 65535, 1, 0, 4]
     text = "\n".join([head, *(row.format(n=n + 7, seq=seq) for n, seq in enumerate(numbers))])
     assert parse_trace(text.encode()).astype(int).tolist() == [0, 0, 1, 0, 0, 0, 1, 1, 0]
+
+
+def rtp(*runs):
+    return "\n".join(["rtp.seq", *(str(number % 65536) for number in np.hstack(runs))]).encode()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(1000, 21000), (3000, 1000), (1000, 4500), (1000, 1000), (1000, 1350), (65000, 5000)],
+)
+def test_an_rtp_restart_is_not_read_as_losses(first, second):
+    with pytest.raises(ef.InputError, match=f"line 502: .*{first + 499} to {second}.*restart"):
+        parse_trace(rtp(first + np.arange(500), second + np.arange(500)))
+
+
+@pytest.mark.parametrize(
+    ("runs", "lost"),
+    [
+        ((range(500), range(3499, 3600)), range(500, 3499)),
+        ((range(65000, 65500), range(66000, 66100)), range(500, 1000)),
+        ((range(10), range(12, 500), 10, range(500, 600)), [11]),
+        ((range(10), range(14, 500), 10, 11, 12, range(500, 600)), [13]),
+        ((range(10), range(12, 500), 10), [11]),
+        ((range(500), range(20, 30), range(501, 600)), [500]),
+    ],
+)
+def test_rtp_outages_and_late_packets_are_no_restart(runs, lost):
+    assert np.flatnonzero(parse_trace(rtp(*runs))).tolist() == list(lost)
+
+
+def test_repair_changes_nothing_on_a_trace_with_a_restart(tmp_path, capsys):
+    audio, trace, out = (tmp_path / name for name in ("a.wav", "trace.csv", "out.wav"))
+    soundfile.write(audio, np.full(8000, 0.1), 8000)
+    trace.write_bytes(rtp(range(1000, 1025), range(21000, 21025)))
+    arguments = "repair", audio, "-o", out, "--trace", trace, "--trace-interval", 20
+    with pytest.raises(SystemExit, match="2"):
+        main(list(map(str, arguments)))
+    assert ("restart" in capsys.readouterr().err, out.exists()) == (True, False)
 
 
 def test_a_column_by_its_heading_or_number(tmp_path):

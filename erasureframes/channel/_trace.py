@@ -84,7 +84,7 @@ class Trace(LossModel):
         ------
         InputError
             If the file is no trace, with the line at fault, or if the column is in doubt, with the
-            headings to choose from.
+            headings to choose from. Also if RTP sequence numbers show that the sender restarted.
         TooLargeError
             If the file is over 64 MiB, or its sequence numbers leap further than a stream's do.
         """
@@ -119,6 +119,11 @@ class Trace(LossModel):
         self._packets += count
         self._repeated |= bool(count and entries[-1] >= len(self._lost))
         return self._lost[(entries + self._first) % len(self._lost)]
+
+    def _lasts(self, duration_ms: float, packet_ms: float | None) -> bool:
+        """Whether the entries are known to cover so much time."""
+        entry_ms = self._interval_ms or packet_ms or 0.0
+        return len(self._lost) * entry_ms >= duration_ms * (1 - 1e-12)
 
     def __str__(self) -> str:
         return f"a trace of {self._extent()}, {percent(round(float(self._lost.mean()), 4))} lost"

@@ -12,9 +12,10 @@ from itertools import islice
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask
+from erasureframes._core.arrays import Mask
 from erasureframes.channel._trace_headings import meaning, words
-from erasureframes.errors import InputError, TooLargeError
+from erasureframes.channel._trace_rtp import missing_numbers
+from erasureframes.errors import InputError
 
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
@@ -25,9 +26,6 @@ _FLAGS = {"false": 0, "no": 0, "true": 1, "yes": 1}
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _COMMENT = re.compile(r"#(?!N/A|#|[A-Z/0]+[!?])|```")  # "#N/A" is a spreadsheet's error
 _GROUPED = re.compile(r"\d{1,3}([,.'\s]\d{3})+")
-_WRAP = 1 << 16
-_MOST_MISORDER = 3000  # packets; RFC 3550 takes a jump of more for a new stream
-_MOST_MISSING = 100  # for each packet that arrived, beside one whole wrap
 
 
 @lru_cache(maxsize=64)
@@ -196,23 +194,7 @@ class Table:
             numbers.append(int(value))
         if not numbers:
             raise InputError(f"{self.name} has no entries in {self._label(index)}")
-        return self._gaps(np.array(numbers), [line for line, _ in cells])
-
-    def _gaps(self, numbers: Array, lines: list[int]) -> Mask:
-        steps = np.diff(numbers)
-        if numbers.max() < _WRAP:
-            steps = (steps + _WRAP // 2) % _WRAP - _WRAP // 2
-        places = np.append(0, np.cumsum(steps, dtype=float))
-        too_long = np.ptp(places) > min(_WRAP + _MOST_MISSING * len(numbers), 1 << 28)
-        if too_long or steps.min(initial=0) < -_MOST_MISORDER:
-            at = int(np.abs(steps).argmax() if too_long else steps.argmin())
-            raise (TooLargeError if too_long else InputError)(
-                f"{self.name}, line {lines[at + 1]}: the sequence number jumps from {numbers[at]} "
-                f"to {numbers[at + 1]}, further than one stream's does"
-            )
-        lost = np.ones(int(np.ptp(places)) + 1, bool)
-        lost[(places - places.min()).astype(np.intp)] = False
-        return lost
+        return missing_numbers(np.array(numbers), [line for line, _ in cells], self.name)
 
 
 def _headings(head: list[Row], insist: bool) -> tuple[list[str], int] | None:

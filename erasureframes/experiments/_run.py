@@ -93,7 +93,14 @@ class Run:
             np.concatenate(transport.lost),
             [*model.notes] if isinstance(model, Trace) else [],
         )
-        if isinstance(model, Trace) and model.repeated:
+        # Packets go on after the last sample, so a trace that covers the audio may still repeat.
+        sample_ms = 1000 / self._rate
+        packet_ms = link.hop * sample_ms if self._frame is None else None
+        if (
+            isinstance(model, Trace)
+            and model.repeated
+            and not model._lasts(meter.length * sample_ms, packet_ms)
+        ):
             notes.append(
                 f"The trace ({len(model.lost):,} entries) is shorter than the audio and repeats."
             )
