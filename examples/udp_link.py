@@ -52,7 +52,7 @@ def receive(path):
                 sender.stdin.write(link.to_json())
             while True:
                 try:
-                    data = inbox.recv(65535)
+                    data = inbox.recv(link.packet_bytes)
                     pieces.append(receiver.push(ef.Packet.from_bytes(data)))
                     sizes.append(len(data))
                 except ef.InputError as error:  # a stray datagram harms nothing

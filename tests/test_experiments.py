@@ -1,5 +1,6 @@
 """simulate, sweep and the plots, as functions."""
 
+import re
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -13,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import erasureframes as ef
 from erasureframes import report
 from erasureframes.experiments import _compare, compare_run
-from erasureframes.report import _tables
+from erasureframes.report import _tables, _terminal
 
 from .oracles import clip, peer
 
@@ -220,3 +221,13 @@ def test_the_comparison_says_when_its_excerpt_is_easier_than_the_run():
     assert "easier problem" not in compare_run(run).timed
     flagged = replace(run, undetermined_ranges=[(0, run.length)])
     assert "easier problem" in compare_run(flagged).timed
+
+
+@pytest.mark.parametrize(("frame", "size"), [(None, 2098), ("block", 544), ("erb", None)])
+def test_a_simulation_shows_the_size_of_its_packets(frame, size, tmp_path, capsys):
+    run = ef.simulate(np.sin(0.05 * np.arange(9000)), 8000, frame=frame, bits=16, loss=0)
+    assert run.to_dict()["packet_bytes"] == size
+    _terminal.print_simulation("tone", run, None)
+    report.write_report(run, tmp_path / "run.html")
+    for text in capsys.readouterr().out, (tmp_path / "run.html").read_text(encoding="utf-8"):
+        assert re.findall(r"packets of up to (\S+) bytes", text) == ([f"{size:,}"] if size else [])

@@ -1,6 +1,7 @@
 """Packet bytes and saved links. The golden file is what version 1 wrote: never change it."""
 
 import json
+import re
 import struct
 import zlib
 from dataclasses import replace
@@ -72,6 +73,70 @@ def test_round_trips_at_the_stated_bit_rate(bits, options, rng):
     stated = link.bitrate(1) * (8192 / 48 if "frame" in options else 256) / 8
     assert stated < len(packets[0].to_bytes()) < 1.15 * stated
     assert len(packets[-1].to_bytes()) <= 1200 or (bits, options) != (16, {"frame": BLOCKS})
+
+
+@pytest.mark.parametrize("channels", [None, 3, 130])
+@pytest.mark.parametrize("bits", [None, 7, 16])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_fft": 255, "hop": 64, "layout": "column"},
+        {"n_fft": 64, "hop": 16},
+        {"n_fft": 256, "hop": 64, "layout": "scatter", "depth": 20},
+        {"frame": BLOCKS, "packet_size": 129},
+        {"frame": ef.MatrixFrame(np.fft.fft(np.eye(6))[:4]), "packet_size": 5},
+    ],
+    ids=["column", "comb", "scatter", "block", "complex block"],
+)
+def test_packet_bytes_is_the_size_of_the_largest_packet(options, bits, channels, rng):
+    link = ef.Link(bits=bits, channels=channels, **options)
+    sender, x = ef.Sender(link), rng.standard_normal((channels, 301) if channels else 301)
+    packets = sender.push(x) + sender.flush()
+    sizes = {len(packet.to_bytes()) for packet in (packets[0], packets[-1])}
+    assert link.packet_bytes - 15 <= min(sizes) <= max(sizes) <= link.packet_bytes
+    last = replace(packets[-1], sequence=2**56 - 1, length=2**56 - 1)
+    assert len(last.to_bytes()) == link.packet_bytes
+
+
+def test_the_manuals_packet_sizes():
+    page = (Path(__file__).parents[1] / "docs/links.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(Link\(.*\))` \| ([\d,]+) \| (\S+) \|$", page, re.MULTILINE)
+    assert {fits for _, _, fits in rows} == {"1,200", "1,472", "neither"}
+    for code, stated, fits in rows:
+        size = eval(code, {"Link": ef.Link, "blocks": BLOCKS}).packet_bytes
+        assert f"{size:,}" == stated
+        assert fits == ("1,200" if size <= 1200 else "1,472" if size <= 1472 else "neither")
+
+
+@pytest.mark.parametrize("name", GOLDEN)
+def test_every_key_of_a_saved_link_is_required_and_others_are_ignored(name):
+    saved = json.loads(GOLDEN[name]["link"])
+    assert json.loads(ef.Link.from_json(json.dumps(saved | {"rate": 8000})).to_json()) == saved
+    for key in saved:
+        with pytest.raises(ef.InputError, match=f"has no '{key}'"):
+            ef.Link.from_json(json.dumps({k: v for k, v in saved.items() if k != key}))
+
+
+@pytest.mark.parametrize("length", [1, 40, 41, 103])
+@pytest.mark.parametrize("window", ["hann", np.r_[0, 0, np.hamming(11)]], ids=["hann", "custom"])
+def test_a_gabor_stream_received_as_the_manual_says(window, length, rng):
+    link, x = ef.Link(window=window, n_fft=16, hop=4, combs=2, depth=3), rng.standard_normal(length)
+    sender, saved = ef.Sender(link), json.loads(link.to_json())
+    packets = sender.push(x) + sender.flush()
+    w, a, M, L = np.array(saved["window"]), saved["hop"], saved["n_fft"], packets[-1].length
+    h, (y, z), t = len(w) // 2, np.flatnonzero(w)[[0, -1]], np.arange(len(w))
+    p = min(-((z - h) // a), 0)
+    columns = max(-((y - h - L) // a), L // a + 1) - p
+    d = [min(s % 4, 4 - s % 4) % 2 * 3 for s in range(M // 2 + 1)]
+    assert len(packets) == columns + max(d)
+    total, weight = np.zeros((2, L))
+    for n in range(columns):
+        u = np.fft.irfft([packets[n + lag].payload[0, s] for s, lag in enumerate(d)], M)
+        at = (n + p) * a + t - h
+        inside = (at >= 0) & (at < L)
+        total[at[inside]] += (w * u[(t - h) % M])[inside]
+        weight[at[inside]] += w[inside] ** 2
+    assert_allclose(total / weight, x, rtol=0, atol=1e-13)
 
 
 def test_damage_is_refused():

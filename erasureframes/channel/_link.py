@@ -12,6 +12,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import _link_json
 from erasureframes.channel._layout import Layout
+from erasureframes.channel._packet import most_bytes
 from erasureframes.channel._quantiser import SCALE_BITS
 from erasureframes.channel._schemes import BlockScheme, GaborScheme, fingerprint
 from erasureframes.channel._trace_files import trace_values
@@ -150,6 +151,21 @@ class Link:
     def delay(self) -> int:
         """The samples by which the window and the interleaver, or a generation, hold a signal."""
         return self._scheme.delay
+
+    @property
+    def packet_bytes(self) -> int:
+        """The most bytes that `Packet.to_bytes` gives on this link, however long the stream.
+
+        Most packets are up to 15 bytes shorter, because the numbers in their headers are small.
+
+        Examples
+        --------
+        >>> Link().packet_bytes, Link(bits=16, n_fft=512, hop=128).packet_bytes
+        (8238, 1074)
+        """
+        count, _, scales = self._scheme.sizes
+        bits = None if self.bits is None else int(self.bits)
+        return most_bytes(int(self._rows), count, scales, bits, self._scheme.is_complex)
 
     def bitrate(self, rate: float) -> float:
         """Bits per second at a sample rate, with sequence numbers and the quantiser's scales.

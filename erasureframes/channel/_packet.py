@@ -143,6 +143,14 @@ class Packet:
         return cls(sequence, frozen(payload), scales, closing, fingerprint, bits or None)
 
 
+def most_bytes(channels: int, count: int, scales: int, bits: int | None, is_complex: bool) -> int:
+    """The size of a packet of this shape whose sequence number and length are the largest."""
+    scales = 0 if bits is None else scales
+    header = 2 * _MOST_VARINT_BYTES + sum(len(_varint(n)) for n in (channels, count, scales))
+    values = ceil_div(channels * count * (1 + is_complex) * (bits or 64), 8)
+    return int(_HEAD.size + header + 2 * channels * scales + values + _CRC.size)
+
+
 def _varint(number: int) -> bytes:
     """Seven bits in each byte, the lowest first. The top bit says that more follow."""
     number = checks.integer(

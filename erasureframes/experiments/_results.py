@@ -126,6 +126,12 @@ class Simulation:
     def bitrate_kbps(self) -> float:
         return (self.frame.bitrate if self.frame else self.link.bitrate(self.rate)) / 1000
 
+    @property
+    def packet_bytes(self) -> int | None:
+        """`Link.packet_bytes`, or None for a frame that is sent whole and has no packet format."""
+        is_whole = self.frame is not None and self.link.block_frame is None
+        return None if is_whole else self.link.packet_bytes
+
     def to_dict(self) -> dict[str, Any]:
         """The figures, ready for strict JSON: None stands for one that is not finite."""
         link, frame = self.link, {}
@@ -146,6 +152,7 @@ class Simulation:
             "recovery_seconds": self.recovery_seconds,
             "delay_ms": self.delay_ms,
             "bitrate_kbps": self.bitrate_kbps,
+            "packet_bytes": self.packet_bytes,
             "settings": {
                 "rate": self.rate,
                 "channels": link.channels,

@@ -93,12 +93,13 @@ def settings(run: Simulation) -> dict[str, str]:
         if link.block_frame is not None:
             layout = f"generations of {link.block_frame._size:,} packets"
         layout += f"; {run.frame.packet_size:,} coefficients in a packet"
+    size = "" if run.packet_bytes is None else f", in packets of up to {run.packet_bytes:,} bytes"
     return {
         "audio": audio_summary(run.length, run.rate, channels),
         "frame": printable(frame),
         "layout": f"{layout}; delay {run.delay_ms:.0f} ms",
         "coefficients": f"{f'{link.bits} bits' if link.bits else 'not quantised'}, "
-        f"{run.bitrate_kbps:,.0f} kbit/s",
+        f"{run.bitrate_kbps:,.0f} kbit/s{size}",
         "losses": f"{run.loss}, seed {link.seed}",
         "recovery": f"{run.method}, in {duration(run.recovery_seconds)}",
     }
