@@ -182,6 +182,12 @@ def test_such_a_frame_has_its_own_dual_and_bounds(function, rng):
     assert_allclose(frame.bounds(), np.linalg.eigvalsh(operator)[[0, -1]], rtol=1e-9)
 
 
+def test_simulate_does_not_send_a_dropped_row():
+    frame = ef.from_stft(lambda x: scipy.signal.stft(x, nperseg=64, noverlap=48)[2][:-1], 2000)
+    run = ef.simulate(np.sin(np.arange(2000.0)), 8000, frame=frame, loss=0.05, packet_size=8)
+    assert (run.exact, run.frame.frame.coef_shape) == (True, frame.coef_shape)
+
+
 def test_a_dropped_row_that_hides_a_tone_is_flagged():
     def stft(x):
         return scipy.signal.stft(x, 1, "boxcar", 64, 48, boundary=None, padded=False)[2][:-1]

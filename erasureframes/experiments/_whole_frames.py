@@ -61,7 +61,8 @@ class WholeFrameTransport(Transport):
     def _prepare(self, length: int) -> tuple[Frame, Array]:
         """The frame, and the flat index at each ``(group, slot)``, or -1."""
         frame = self.source(length, self.rate) if callable(self.source) else self.source
-        frame = view[0] if (view := frame._plain()) else frame
+        if (view := frame._plain()) and view[0]._size == frame._size:  # no bin is dropped
+            frame = view[0]
         if frame._columns() is not None:
             return frame, np.arange(frame._size).reshape(frame.coef_shape).T
         times, size = frame.times(), self.link.packet_size
