@@ -133,6 +133,9 @@ FRAMES = {
     "nonstationary, aliased": nonstationary(20),
     "nonstationary, complex": nonstationary(24, real=False),
     "wavelet": lambda: peer("pywt") and ef.from_pywt("db2", 3, 96),
+    "wavelet, pywt's defaults": lambda: (
+        peer("pywt") and ef.from_pywt("db2", 3, 96, norm=False, trim_approx=False)
+    ),
     "wavelet, symlet": lambda: peer("pywt") and ef.from_pywt("sym2", 3, 90),
     "wavelet, biorthogonal": lambda: peer("pywt") and ef.from_pywt("bior2.2", 3, 40),
     "union": bases(("identity", {}), ("mdct", {"hop": 4}), ("dst", {"type": 1}), weights=[1, 2, 1]),
