@@ -37,4 +37,4 @@ nav:
   - Tutorials: [tutorial.md, torch.md, gallery.md]
   - Guides: [repair.md, frames.md, regions.md, links.md, choosing.md, ltfat.md, limits.md]
   - Mathematics: [mathematics.md, design.md, table1.md]
-  - Reference: [cli.md, api.md, reference.md, formats.md, benchmarks.md, architecture.md]
+  - Reference: [glossary.md, cli.md, api.md, reference.md, formats.md, benchmarks.md, architecture.md]
