@@ -7,8 +7,7 @@ import soundfile
 from hypothesis import HealthCheck, settings
 
 from erasureframes.cli import main
-
-from .oracles import clip
+from tests.helpers.oracles import clip
 
 settings.register_profile(
     "seeded",

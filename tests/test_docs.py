@@ -11,8 +11,7 @@ import pytest
 import erasureframes as ef
 from erasureframes import ltfat, report
 from erasureframes.cli import main
-
-from .oracles import ROOT, peer
+from tests.helpers.oracles import ROOT, peer
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 ROUNDING = r"[23]\d\d(\.\d)? dB"  # an SNR at which only rounding error is left
