@@ -1,4 +1,7 @@
+"""Fixtures for all tests, and how the suite is run and summed up."""
+
 import os
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,6 +35,14 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped, and ERASUREFRAMES_NO_SKIPS is set: {report.longrepr}"
     return report
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each reason to skip, such as a missing peer library."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in sorted(reasons.items()):
+        terminalreporter.line(f"{count:3} skipped, {reason}", yellow=True)
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ import pytest
 import erasureframes as ef
 from erasureframes import ltfat, report
 from erasureframes.cli import main
-from tests.helpers.oracles import ROOT, peer
+from tests.helpers.oracles import ROOT
+from tests.helpers.peers import peer
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 ROUNDING = r"[23]\d\d(\.\d)? dB"  # an SNR at which only rounding error is left

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import ShortTimeFFT, get_window
 
 import erasureframes as ef
-from tests.helpers.oracles import assert_flags_only, assert_promise, peer, within
+from tests.helpers.oracles import assert_flags_only, assert_promise, within
+from tests.helpers.peers import peer
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*are undetermined"),

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import ShortTimeFFT, get_window
 
 import erasureframes as ef
-from tests.helpers.oracles import assert_promise, clip, comb_mask, peer
+from tests.helpers.oracles import assert_promise, clip, comb_mask
+from tests.helpers.peers import peer
 
 pytestmark = pytest.mark.filterwarnings("ignore:n_fft=.* is too large")
 

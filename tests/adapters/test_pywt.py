@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import erasureframes as ef
-from tests.helpers.oracles import assert_promise, peer
+from tests.helpers.oracles import assert_promise
+from tests.helpers.peers import peer
 
 
 @pytest.mark.filterwarnings("ignore:norm=True")

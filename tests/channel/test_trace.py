@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import erasureframes as ef
 from erasureframes.channel._trace_files import parse_trace
 from erasureframes.cli import main
-from tests.helpers.oracles import peer
+from tests.helpers.peers import peer
 
 LOST = [0, 1, 1, 0, 0, 1]
 TEXT = "0\n1\n1\n0\n0\n1\n"

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 from erasureframes.cli import main
-from tests.helpers.oracles import ROOT, clip, peer
+from tests.helpers.oracles import ROOT, clip
+from tests.helpers.peers import peer
 
 X, RATE = clip(seconds=0.7)
 N = len(X)

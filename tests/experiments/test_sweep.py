@@ -5,7 +5,8 @@ import pytest
 import soundfile
 
 import erasureframes as ef
-from tests.helpers.oracles import clip, peer
+from tests.helpers.oracles import clip
+from tests.helpers.peers import peer
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import erasureframes as ef
-from tests.helpers.oracles import peer
+from tests.helpers.peers import peer
 
 
 @pytest.mark.parametrize(

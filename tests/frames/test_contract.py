@@ -16,10 +16,10 @@ from tests.helpers.oracles import (
     assert_promise,
     is_real,
     noise_like,
-    peer,
     signal_for,
     weakly_seen,
 )
+from tests.helpers.peers import peer
 
 
 def gabor(length=75, window="hann", hop=4, n_fft=16, **options):

@@ -15,7 +15,7 @@ MP3 = "-f mp3 -c:a libmp3lame -q:a 4"
 
 def ffmpeg(*arguments, given=None):
     if FFMPEG is None:
-        pytest.skip("ffmpeg is not installed")
+        pytest.skip("ffmpeg is missing: sudo apt-get install ffmpeg, or brew install ffmpeg")
     command = [FFMPEG, "-v", "error", "-y", *map(str, arguments)]
     return subprocess.run(command, input=given, stdout=subprocess.PIPE, check=True).stdout
 

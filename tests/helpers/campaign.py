@@ -11,7 +11,8 @@ import scipy.sparse
 from scipy.signal import get_window
 
 import erasureframes as ef
-from tests.helpers.oracles import comb_mask, is_real, noise_like, peer, weakly_seen, within
+from tests.helpers.oracles import comb_mask, is_real, noise_like, weakly_seen, within
+from tests.helpers.peers import peer
 
 SVD_LENGTH = 400  # up to here an SVD of the frame's matrix takes a small part of a second
 SMALL, MEDIUM, FULL = range(3)  # for an SVD; for losses that are slow to solve; for all others

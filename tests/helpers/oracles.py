@@ -3,14 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-import pytest
 import soundfile
 
 ROOT = Path(__file__).parents[2]
-
-
-def peer(name):
-    return pytest.importorskip(name, reason=f"the peer library {name} is not installed")
 
 
 def clip(name="plucks", seconds=None):

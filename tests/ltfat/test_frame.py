@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 from erasureframes import ltfat
-from tests.helpers.oracles import peer
+from tests.helpers.peers import peer
 
 FRAMES = {
     "gen": ("gen", np.random.default_rng(0).standard_normal((48, 90))),

@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 from erasureframes import ltfat
-from tests.helpers.oracles import noise_like, peer
+from tests.helpers.oracles import noise_like
+from tests.helpers.peers import peer
 
 FOLDER = Path(__file__).parent / "numbers"
 FILES = sorted(set(FOLDER.glob("*.mat")) - {FOLDER / "wavelets.mat"})  # see test_wavelets.py

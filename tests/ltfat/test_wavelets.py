@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 from erasureframes import ltfat
-from tests.helpers.oracles import peer
+from tests.helpers.peers import peer
 
 NUMBERS = scipy.io.loadmat(Path(__file__).parent / "numbers/wavelets.mat", simplify_cells=True)
 NAMES = [key[4:] for key in NUMBERS if key.startswith("fwt_") and key != "fwt_sym19"]

@@ -7,7 +7,8 @@ import pytest
 from scipy.fft import dct, idct
 
 import erasureframes as ef
-from tests.helpers.oracles import assert_promise, clip, noise_like, peer
+from tests.helpers.oracles import assert_promise, clip, noise_like
+from tests.helpers.peers import peer
 
 X = clip(seconds=0.9)[0][5000:]
 GABOR = ef.GaborFrame(len(X))

@@ -7,7 +7,8 @@ import pytest
 from scipy.signal import get_window
 
 import erasureframes as ef
-from tests.helpers.oracles import clip, noise_like, peer
+from tests.helpers.oracles import clip, noise_like
+from tests.helpers.peers import peer
 
 X = clip(seconds=1.5)[0][5000:]
 FRAME = ef.GaborFrame(len(X))

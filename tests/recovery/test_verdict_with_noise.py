@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import erasureframes as ef
-from tests.helpers.oracles import assert_promise_with_noise, clip, comb_mask, noise_like, peer
+from tests.helpers.oracles import assert_promise_with_noise, clip, comb_mask, noise_like
+from tests.helpers.peers import peer
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
 

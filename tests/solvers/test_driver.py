@@ -18,10 +18,10 @@ from tests.helpers.oracles import (
     assert_promise,
     clip,
     noise_like,
-    peer,
     signal_for,
     within,
 )
+from tests.helpers.peers import peer
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
 
