@@ -22,7 +22,6 @@ _TRIPS = 250  # that factorising a cluster's columns may cost
 _SHORT = 512  # columns: a shorter cluster may take as long as one of these
 _BACKGROUND = 0.45  # with more lost around the clusters, they are not the trouble
 _TEST_DIMENSIONS = 144  # in the box in which a cluster is shown to be ill-conditioned
-_DEFICIENT = 0.75  # such a box keeps under this many coefficients for each dimension
 _ILL = 1e-7  # an eigenvalue of I - G that puts the condition number above the promised 1e3
 
 
@@ -120,14 +119,15 @@ def _sliding(combine: Any, values: Array, size: int, axis: int) -> Array:
 def _ill_conditioned(frame: LatticeFrame, lost: Mask, columns: slice) -> Mask:
     """Those of the columns that lie in a deficient box, if the fullest box is ill-conditioned.
 
-    Further erasures only make it worse.
+    A deficient box keeps fewer coefficients than it has dimensions. Further erasures only make
+    the condition worse.
     """
     lattice, mask = frame._lattice, lost[:, columns]
     bins, length = _box(lattice, _TEST_DIMENSIONS, min(4 * lattice.overlap, mask.shape[1]))
     box = min(bins, len(mask)), length
     sums = _box_sums(mask, box).astype(float)
     kept = 1 - sums.max(axis=0) / (box[0] * length)
-    deficient = np.convolve(kept * lattice.n_fft < _DEFICIENT * lattice.hop, np.ones(length)) > 0
+    deficient = np.convolve(kept * lattice.n_fft < lattice.hop, np.ones(length)) > 0
     if not lattice.is_diagonal:  # there is no table of G, but there may be too few equations
         inside = (mask.shape[1] - lattice.overlap + 1) * lattice.hop
         return deficient & bool(lattice.weights @ (~mask).sum(axis=1) < inside)

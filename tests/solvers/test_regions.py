@@ -63,6 +63,11 @@ def test_wide_regions_are_flagged_and_no_worse_than_doing_less(name):
     assert ef.snr(X, concealed.signal) > ef.snr(X, plain.signal) - 1
 
 
+def test_a_mask_that_keeps_too_few_coefficients_is_not_factorised():
+    """Factorising its band takes fifty times as long, and frees no sample."""
+    assert ef.recover(FRAME, C, FLAGGED["quietest half"]).stages[-1].name == "cg"
+
+
 @pytest.mark.parametrize("name", ["40 x 100", "300 x 60"])
 def test_one_hard_spot_does_not_flag_the_rest(name):
     result = ef.recover(FRAME, C, FLAGGED[name] | region(slice(60, 80), slice(230, 240)) | PACKETS)
