@@ -43,9 +43,9 @@ def recover(
 
     The result is `exact` if the received coefficients agree with one another and determine every
     sample. From noise-free double-precision coefficients, every sample that is not flagged is
-    within 1e-6 of the signal's peak. Flags stay local to the damage, and a reduced frame whose
-    matrix has a condition number under 1e3 gets none. With `noise` at its true level, such a sample
-    is within 10 % of the peak, or 30 times the largest error that the noise leaves with no loss.
+    within 1e-6 of the signal's peak, and nothing is flagged if the reduced frame's matrix has a
+    condition number under 1e3. With `noise` at its true level, a sample that is not flagged is
+    within 10 % of the peak, or 30 times the largest error that the noise leaves with no loss.
 
     Parameters
     ----------
@@ -100,8 +100,8 @@ def recover(
 
     Notes
     -----
-    No residual shows a wrong overall scale or shift, or an error where the erasures have used up
-    all the redundancy.
+    The check cannot detect a wrong overall gain or delay, because such coefficients are valid for
+    another signal. Nor can it detect an error where the erasures have used up all the redundancy.
 
     References
     ----------
