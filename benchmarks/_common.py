@@ -33,6 +33,12 @@ def in_turns(functions, rounds):
     return best
 
 
+def times_as_fast(ours: float, theirs: float) -> str:
+    """The rival's time over ours, so that above 1 we win. Every table has its ratios this way."""
+    ratio = theirs / ours
+    return f"{ratio:.1f}x" if ratio >= 1 else f"{ratio:.2f}x"
+
+
 def peak_memory(function):
     """The most bytes that NumPy and Python held during a call, beyond what they held before."""
     tracemalloc.start()

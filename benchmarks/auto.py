@@ -4,7 +4,7 @@ from functools import partial
 
 import erasureframes as ef
 
-from ._common import RATE, in_turns, long_audio, table
+from ._common import RATE, in_turns, long_audio, table, times_as_fast
 from .gabor import mask
 
 SECONDS = 12
@@ -16,7 +16,7 @@ def run(options):
     x = long_audio(options.audio, SECONDS * RATE)
     frame = ef.GaborFrame(len(x))
     c = frame.analysis(x)
-    row = table("Loss", "matrix", "banded", "cg", "auto", "auto / best")
+    row = table("Loss", "matrix", "banded", "cg", "auto takes", "times as fast as the best")
     for kind in ("independent", "comb"):
         for share in SHARES:
             lost = mask(frame, kind, share)
@@ -27,8 +27,13 @@ def run(options):
             best = in_turns(runs, 5 if share < 0.4 else 2)
             times, result = {method: best[method][0] for method in best}, best["auto"][1]
             auto = times.pop("auto")
-            cells = [
+            shown = [
                 f"{1000 * times[m]:.0f} ms" if m in times else ""
                 for m in ("matrix", "banded", "cg")
             ]
-            row(f"{kind} {share:.1%}", *cells, result.method, f"{auto / min(times.values()):.2f}")
+            row(
+                f"{kind} {share:.1%}",
+                *shown,
+                result.method,
+                times_as_fast(auto, min(times.values())),
+            )

@@ -40,7 +40,7 @@ def snr(name, x, make_model):
 
 
 def fixed_counts(clips):
-    row = table("Lost of 48", "block link", "Reed-Solomon", "speed")
+    row = table("Lost of 48", "block link", "Reed-Solomon", "times real time")
     for count in (6, 12, 16, 20, 24):
         rng = np.random.default_rng(count)
         masks = [np.concatenate([rng.permutation(48) < count for _ in range(16)]) for _ in clips]

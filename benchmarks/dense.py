@@ -10,7 +10,7 @@ from erasureframes.duals._random import null_part
 from erasureframes.experiments._compare import duality_error
 from erasureframes.experiments._published import SIZES
 
-from ._common import peak_memory, table, timed
+from ._common import peak_memory, table, timed, times_as_fast
 
 METHODS = ("iterative", "matrix")
 
@@ -26,7 +26,8 @@ def synthesised(frame, k, method, c):
 def run(_):
     rng = np.random.default_rng(0)
     square = np.asfortranarray(rng.standard_normal((3000, 3000)))
-    row = table("Test", "order", "method", "time", "bound", "ratio", "memory", "synthesis alone")
+    header = "Test", "order", "method", "dgemm", "times as fast"
+    row = table(*header, "memory", "memory, synthesis alone")
     for test in (1, 7):
         count, r, k = SIZES[test]
         vectors = rng.standard_normal((r, count))
@@ -45,9 +46,8 @@ def run(_):
                     test,
                     order,
                     method,
-                    f"{1000 * seconds:.0f} ms",
-                    f"{1000 * bound:.0f} ms at {rate / 1e9:.0f} GFLOP/s",
-                    f"{seconds / bound:.2f}",
+                    f"{rate / 1e9:.0f} GFLOP/s",
+                    times_as_fast(seconds, bound),
                     f"result + {extra / unit:.1f} k(r+N)",
                     f"{alone / unit:.1f} k(r+N)",
                 )

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 import erasureframes as ef
 
-from ._common import RATE, in_turns, long_audio, peak_memory, table, timed
+from ._common import RATE, in_turns, long_audio, peak_memory, table, timed, times_as_fast
 from .gabor import round_trip
 
 
@@ -35,23 +35,24 @@ def compare(x, frame, transforms, share):
     }
     (ours, result), (theirs, y) = in_turns(runs, 3).values()
     quality = f"{ef.snr(x, result.signal):.0f} dB" if result.exact else "not exact"
-    cells = f"{1000 * ours:.0f} ms", quality, f"{1000 * theirs:.0f} ms", f"{ef.snr(x, y):.0f} dB"
-    return [f"{share:.1%}", *cells, f"{ours / theirs:.2f}"], runs
+    shown = f"{1000 * ours:.0f} ms", quality, f"{1000 * theirs:.0f} ms", f"{ef.snr(x, y):.0f} dB"
+    return [f"{share:.1%}", *shown, times_as_fast(ours, theirs)], runs
 
 
 def run(options):
-    x, header = long_audio(options.audio, 1 << 17), ("lost", "recover", "SNR", "cg", "SNR", "ratio")
+    x = long_audio(options.audio, 1 << 17)
+    header = "lost", "recover", "our SNR", "CG", "CG's SNR", "times as fast"
     calls = []
     counted = [lambda v, f=f: calls.append(1) or f(v) for f in (swt, iswt)]
     frame = ef.OperatorFrame(*counted, 1 << 16, (5, 1 << 16))
-    row = table("Frame", *header, "calls, ours", "calls, cg")
+    row = table("Frame", *header, "our calls", "CG's calls")
     for share in (0.001, 0.01, 0.1):
-        cells, runs = compare(x[: 1 << 16], frame, counted, share)
+        shown, runs = compare(x[: 1 << 16], frame, counted, share)
         counts = [calls.clear() or (function(), len(calls))[1] for function in runs.values()]
-        row("pywt.swt as an OperatorFrame", *cells, *counts)
+        row("pywt.swt as an OperatorFrame", *shown, *counts)
     mdcts = (ef.basis("mdct", len(x), hop=hop) for hop in (128, 1024))
     row = table("Frame", *header)
-    row("from_pywt; cg on pywt", *compare(x, ef.from_pywt("db4", 4, len(x)), (swt, iswt), 0.01)[0])
+    row("from_pywt; CG on pywt", *compare(x, ef.from_pywt("db4", 4, len(x)), (swt, iswt), 0.01)[0])
     for name, frame in {
         "erb_frame": ef.erb_frame(len(x), RATE),
         "constant_q_frame": ef.constant_q_frame(len(x), RATE),

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 import erasureframes as ef
 
-from ._common import RATE, in_turns, long_audio, peak_memory, table, timed
+from ._common import RATE, in_turns, long_audio, peak_memory, table, timed, times_as_fast
 
 HOP, N_FFT = 256, 1024
 CASES = {
@@ -72,7 +72,7 @@ def round_trip(analysis, synthesis, x):
 
 
 def compare(frame, x, lost, rivals):
-    """The cells of one row."""
+    """The entries of one row of the table."""
     c, length = frame.analysis(x), frame.length
     tenth = np.s_[:, : ef.GaborFrame(length // 10).coef_shape[1]]
     runs = {
@@ -98,7 +98,7 @@ def compare(frame, x, lost, rivals):
         f"{peak_memory(runs['ours']) / c.nbytes:.1f}",
         f"{ours / best['tenth'][0]:.1f}",
         *(
-            f"**{best[name][0] / ours:.1f}x** ({ef.snr(x, best[name][1]):.0f} dB)"
+            f"**{times_as_fast(ours, best[name][0])}** ({ef.snr(x, best[name][1]):.0f} dB)"
             for name in rivals
         ),
     ]
@@ -113,9 +113,11 @@ def run(options):
         trips = {name: partial(round_trip, *t[:2], x) for name, t in transforms.items()}
         best = in_turns(trips, ROUNDS)
         ours = best["ours"][0]
-        ratios = "".join(f", {best[name][0] / ours:.1f}x {name}" for name in rivals)
+        ratios = "".join(
+            f", {times_as_fast(ours, best[name][0])} as fast as {name}" for name in rivals
+        )
         print(f"\n**{seconds} s.** Analysis plus synthesis: {1000 * ours:.0f} ms{ratios}.")
         header = ["Loss", "method", "time", "syntheses", "SNR", "memory", "scaling"]
-        row = table(*header, *(f"CG on {name}" for name in rivals))
+        row = table(*header, *(f"times as fast as CG on {name}" for name in rivals))
         for label, (kind, share) in CASES.items():
             row(label, *compare(frame, x, mask(frame, kind, share), rivals))

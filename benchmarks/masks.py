@@ -47,17 +47,16 @@ MASKS = {
     "notch of 4, 10 % of packets": both(NOTCH, packets("comb", 0.1)),
     "notch of 4, 20 % of packets": both(NOTCH, packets("comb", 0.2)),
     "notch of 4, 10 % of columns": both(NOTCH, packets("column", 0.1)),
-    "notch of 4, 10 % of cells": both(NOTCH, packets("independent", 0.1)),
+    "notch of 4, 10 % of coefficients": both(NOTCH, packets("independent", 0.1)),
     "patch 20 x 10, 10 % of packets": both(PATCH, packets("comb", 0.1)),
     "patch 40 x 100, 10 % of packets": both(LARGE, packets("comb", 0.1)),
     "above 16 kHz, 10 % of packets": both(HIGH, packets("comb", 0.1)),
-    "8 columns, 3 % of cells": both(
+    "8 columns, 3 % of coefficients": both(
         region(slice(None), slice(200, 208)), packets("independent", 0.03)
     ),
-    "10 % of packets": packets("comb", 0.1),
-    "50 % of cells": packets("independent", 0.5),
-    "60 % of cells": packets("independent", 0.6),
-    "80 % of cells": packets("independent", 0.8),
+    "50 % of coefficients": packets("independent", 0.5),
+    "60 % of coefficients": packets("independent", 0.6),
+    "80 % of coefficients": packets("independent", 0.8),
 }
 
 
@@ -74,20 +73,20 @@ def measure(x, make):
 def run(options):
     paths = recordings(options.audio)
     x = np.resize(mono(next((p for p in paths if "piano" in p.name), paths[0]))[0], 3 * RATE)
-    header = "Lost", "trips", "10x as long", "flagged", "zero-filled", "min-norm", "concealed"
-    row = table(*header, "time to conceal")
+    header = ["Lost", "trips", "flagged", "zero-filled", "min-norm", "concealed", "time to conceal"]
+    row = table(*header, *["time for 30 s, over that for 3 s"] * options.long)
     for label, make in MASKS.items():
         if options.only and options.only not in label:
             continue
         frame, c, lost, seconds, trip, result = measure(x, make)
-        longer = measure(np.tile(x, 10), make)[3] if options.long else np.nan
+        longer = [measure(np.tile(x, 10), make)[3]] if options.long else []
         slow, concealed = timed(partial(ef.recover, frame, c, lost, fallback="conceal"))
         signals = frame.dual().synthesis(c * ~lost), result.signal, concealed.signal
         row(
             label,
             f"{seconds / trip:.0f}",
-            f"{longer / seconds:.1f}x" if options.long else "",
             "exact" if result.exact else f"{result.undetermined.mean():.1%}",
             *(f"{ef.snr(x, y):.1f} dB" for y in signals),
             "" if result.exact else f"{slow:.1f} s",
+            *(f"{time / seconds:.1f}" for time in longer),
         )

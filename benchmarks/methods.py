@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import erasureframes as ef
 from erasureframes.experiments._compare import Trial, duality_error
 
-from ._common import in_turns, table
+from ._common import in_turns, table, times_as_fast
 
 LENGTHS, REDUNDANCIES, SHARES = (
     (8, 16, 32, 64, 256, 768),
@@ -48,7 +48,8 @@ def build(trial, method, dual=None):
 
 
 def methods(path):
-    row = table("r", "N", "k", *(f"{m}: ms (Mflop)" for m in COLOURS), "auto / best")
+    header = (f"{m}: ms (Mflop)" for m in COLOURS)
+    row = table("r", "N", "k", *header, "auto, times as fast as the best")
     figure, worst = Figure(figsize=(9, 5.6), layout="constrained"), 0
     for ax, r in zip(figure.subplots(2, 3, sharey=True).flat, LENGTHS, strict=True):
         for redundancy, share in product(REDUNDANCIES, SHARES):
@@ -64,8 +65,8 @@ def methods(path):
                 times = {m: t for m, (t, _) in in_turns(runs, rounds).items()}
             auto = times.pop("auto")
             first, second = sorted(times, key=times.get)[:2]
-            cells = (f"{1000 * times[m]:.2f} ({flops(m, r, n, k) / 1e6:,.1f})" for m in COLOURS)
-            row(r, n, k, *cells, f"{auto / times[first]:.2f}")
+            shown = (f"{1000 * times[m]:.2f} ({flops(m, r, n, k) / 1e6:,.1f})" for m in COLOURS)
+            row(r, n, k, *shown, times_as_fast(auto, times[first]))
             worst, tie = max(worst, auto / times[first]), times[second] < 1.15 * times[first]
             style = {"fillstyle": "left", "markerfacecoloralt": COLOURS[second if tie else first]}
             ax.plot(share, redundancy, "o", color=COLOURS[first], markersize=15, mew=0, **style)
@@ -78,7 +79,7 @@ def methods(path):
     marks = [ax.plot([], [], "o", color=c, label=m)[0] for m, c in COLOURS.items()]
     figure.legend(handles=marks, loc="outside upper center", ncols=5, frameon=False)
     figure.savefig(path, dpi=110)
-    print(f"\nAt worst, auto takes {worst:.2f} times as long as the best.")
+    print(f"\nAt worst, auto is {times_as_fast(worst, 1)} as fast as the best.")
 
 
 def duals():
@@ -94,10 +95,9 @@ def duals():
             best = in_turns({"": partial(build, trial, method, frame.dual())} | runs, 5)
             for name, (seconds, vectors) in list(best.items())[1:]:
                 error = np.nan if vectors is None else duality_error(vectors, trial.analysis)
-                found[name, method].append((seconds / best[""][0], error))
-    row = table(
-        "Dual", "method", "time over canonical", "5th centile", "median e", "worst e", "breakdowns"
-    )
+                found[name, method].append((best[""][0] / seconds, error))
+    header = "Dual", "method", "times as fast, median", "95th centile"
+    row = table(*header, "median e", "worst e", "breakdowns")
     for (name, method), results in sorted(found.items()):
         ratios, errors = np.transpose(results)
         ratios, broken = ratios[~np.isnan(errors)], f"{np.isnan(errors).sum()} of {len(errors)}"
@@ -106,7 +106,7 @@ def duals():
             name,
             method,
             f"{np.median(ratios):.2f}",
-            f"{np.percentile(ratios, 5):.2f}",
+            f"{np.percentile(ratios, 95):.2f}",
             *figures,
             broken,
         )

@@ -14,18 +14,17 @@ from .gabor import CASES, mask
 
 def the_check(x):
     frame = ef.GaborFrame(len(x))
-    c, row = frame.analysis(x), table("Loss", "check=False", "default", "the check, in analyses")
+    c, row = frame.analysis(x), table("Loss", "the check, in analyses")
     for label in ("2% of columns", "10% of comb packets", "1% of coefficients"):
         recover = partial(ef.recover, frame, c, mask(frame, *CASES[label]))
         runs = {"without": partial(recover, check=False), "with": recover}
         best = in_turns(runs | {"analysis": partial(frame.analysis, x)}, 15)
         without, checked, analysis = (seconds for seconds, _ in best.values())
-        cost = f"{(checked - without) / analysis:.2f}"
-        row(label, f"{1000 * without:.0f} ms", f"{1000 * checked:.0f} ms", cost)
+        row(label, f"{(checked - without) / analysis:.2f}")
 
 
 def identification(length):
-    row = table("scipy.signal.stft", "calls", "its own time", "from_stft beside that")
+    row = table("scipy.signal.stft", "calls", "time in those calls", "rest of from_stft")
     for options in ({"boundary": "zeros"}, {"boundary": "constant"}, {"return_onesided": False}):
         spent = []
 
@@ -41,7 +40,9 @@ def identification(length):
 
 def errors(x):
     rng, gabor = np.random.default_rng(0), ef.GaborFrame(len(x))
-    row = table("Frame", "corrupted", "lost", "missed", "false", "SNR", "time", "real time")
+    row = table(
+        "Frame", "corrupted", "lost", "missed", "false alarms", "SNR", "time", "times real time"
+    )
     for frame, share, loss in (
         (gabor, 0.001, 0),
         (gabor, 0.01, 0.1),
