@@ -1,9 +1,11 @@
 """The examples, and the code in the README and the manual, run as written."""
 
+import doctest
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -12,9 +14,24 @@ import erasureframes as ef
 from erasureframes import ltfat, report
 from erasureframes.cli import main
 from tests.helpers.oracles import ROOT
-from tests.helpers.peers import peer
+from tests.helpers.peers import PEERS, peer
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+#: On these pages, a text block right after a Python block is what that block prints.
+WITH_OUTPUT = [ROOT / "README.md", TUTORIAL]
+#: Makes the packages that are named on the command line look as if they were not installed.
+HIDE = """
+import sys
+from importlib.machinery import PathFinder
+
+class Finder(PathFinder):
+    @classmethod
+    def find_spec(cls, name, *rest):
+        return None if name in sys.argv[1:] else super().find_spec(name, *rest)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = Finder
+"""
 ROUNDING = r"[23]\d\d(\.\d)? dB"  # an SNR at which only rounding error is left
 #: Whole lines that each example must print: a part of a line also matches "10" for "0".
 EXAMPLES = {
@@ -51,6 +68,25 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+def code_and_output(page):
+    """Each Python block, with the text block that directly follows it, or None."""
+    body = r"\n((?:(?!```).*\n)*)```"
+    text = page.read_text(encoding="utf-8")
+    found = re.finditer(rf"^```python{body}(?:\s*^```text{body})?", text, re.M)
+    return [match.groups() for match in found]
+
+
+def peers_of(page):
+    code = "\n".join(blocks(page, "python"))
+    return sorted(PEERS.keys() & re.findall(r"^ *(?:import|from) (\w+)", code, re.M))
+
+
+def run_without_extras(code):
+    hidden = [*PEERS, "hypothesis", "pytest"]
+    command = [sys.executable, "-c", HIDE + code, *hidden]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
 @pytest.fixture(autouse=True)
 def like_a_checkout(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
@@ -73,16 +109,38 @@ def test_examples(path, capsys, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_the_code_on_a_page(page):
-    """Each page's Python runs as one script, with its own assertions."""
-    code = "\n".join(blocks(page, "python"))
-    for name in re.findall(r"^import (ltfatpy|librosa|torch|pywt)", code, re.M):
+def test_the_code_on_a_page(page, capsys):
+    """Each page's Python runs as one script. In an output, ``...`` stands for any text."""
+    for name in peers_of(page):
         peer(name)
-    exec(compile(code, str(page), "exec"), {})
+    names = {}
+    for code, shown in code_and_output(page):
+        exec(compile(code, str(page), "exec"), names)
+        printed = re.sub(r" +$", "", capsys.readouterr().out, flags=re.M)
+        if shown is not None and page in WITH_OUTPUT:
+            same = doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
+            assert same, f"the page shows\n{shown}but its code prints\n{printed}"
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if line.startswith("erasureframes ") and " data/" in line:
             with pytest.raises(SystemExit, match=r"^0$"):
                 main(shlex.split(line, comments=True)[1:])
+
+
+@pytest.mark.parametrize("page", WITH_OUTPUT, ids=lambda page: page.stem)
+def test_a_first_page_shows_output_and_needs_no_peer(page):
+    assert any(shown for _, shown in code_and_output(page))
+    assert peers_of(page) == []
+
+
+def test_the_tutorial_runs_without_the_optional_packages():
+    result = run_without_extras("\n".join(blocks(TUTORIAL, "python")))
+    assert result.returncode == 0, result.stderr
+    assert "No module named 'pytest'" in run_without_extras("import pytest").stderr
+
+
+@pytest.mark.parametrize("page", list(filter(peers_of, PAGES)), ids=lambda page: page.stem)
+def test_a_page_that_needs_a_peer_says_so_before_its_code(page):
+    assert "pip install" in page.read_text(encoding="utf-8").partition("```python")[0]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
