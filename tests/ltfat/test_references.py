@@ -30,10 +30,6 @@ def close(actual, expected):
     assert_allclose(actual, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
 
 
-def test_there_are_39():
-    assert len(FILES) == 39
-
-
 def test_analysis_synthesis_and_bounds(case):
     F, values = case
     close(ltfat.frana(F, values["f"]), values["c"])

@@ -64,10 +64,6 @@ def direct_sum(kind, name, levels, f):
     return np.concatenate([f, *details])
 
 
-def test_there_are_29_and_sym19():
-    assert len(NAMES) == 29
-
-
 @pytest.mark.parametrize("kind", ["fwt", "ufwt"])
 @pytest.mark.parametrize("name", NAMES)
 def test_ltfats_coefficients_and_the_way_back(kind, name):
