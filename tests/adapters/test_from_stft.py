@@ -126,7 +126,7 @@ def test_ltfatpy(window):
 @pytest.mark.parametrize("pad_end", [False, True])
 def test_tensorflows_layout(pad_end):
     frame = check(partial(tensorflow_stft, pad_end=pad_end), exact=False)
-    assert frame.coef_shape[1] == 257
+    assert frame.coef_shape[1] == 512 // 2 + 1  # the bins are on the last axis
     assert pickle.loads(pickle.dumps(frame)).coef_shape == frame.coef_shape
 
 
@@ -198,7 +198,7 @@ def test_a_dropped_row_that_hides_a_tone_is_flagged():
 
 def test_from_scipy_has_scipys_columns_for_a_window_that_ends_in_zeros(rng):
     sft, x = ShortTimeFFT(scipy.signal.windows.hann(257), 64, 1), rng.standard_normal(1025)
-    assert ef.from_scipy(sft, 1025).coef_shape[1] == 20
+    assert ef.from_scipy(sft, 1025).coef_shape[1] == sft.p_num(1025)
     assert_allclose(ef.from_scipy(sft, 1025).analysis(x), sft.stft(x), rtol=0, atol=1e-12)
     assert_allclose(ef.recover(ef.from_scipy(sft, 1025), sft.stft(x)).signal, x, 0, 1e-12)
 

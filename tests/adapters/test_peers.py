@@ -134,7 +134,7 @@ def test_ltfatpy_takes_the_sample_types_that_it_rejects_itself(dtype, x):
     assert ef.snr(samples, y) > 130
 
 
-def test_ltfatpy_pads_1000_samples_to_451584(rng):
+def test_ltfatpy_pads_to_a_common_multiple_of_hop_and_n_fft(rng):
     x = rng.standard_normal(1000)
     c = peer("ltfatpy").dgtreal(x, "hann", 441, 1024)[0]
     assert_recovers(ef.from_ltfatpy("hann", 441, 1024, 1000), c, x, rng)

@@ -308,7 +308,8 @@ def test_paper(run, tmp_path):
         assert words in result.out
     assert (tmp_path / "p.svg").exists()
     (test,) = strict_json(run("paper", "--tests", 1, "--scale", 0.02, "--json").out)["tests"]
-    assert (test["N"], test["published"]["N"], test["published"]["t3"]) == (120, 6000, 80.1901)
+    assert (test["published"]["N"], test["published"]["t3"]) == (6000, 80.1901)  # Table 1, Test 1
+    assert test["N"] == 0.02 * 6000
     assert all(timing["error"] < 1e-10 for timing in test["timings"])
 
 

@@ -87,8 +87,9 @@ def test_losses_in_the_first_and_last_columns(boundary, length, kind, rng):
 def test_only_the_periodic_boundary_pads(rng):
     x = rng.standard_normal(1000)
     periodic = ef.GaborFrame(1000, hop=441, boundary="periodic")
-    assert periodic.coef_shape == (513, 451_584 // 441)
-    assert ef.GaborFrame(1000, hop=441).coef_shape == (513, 5)
+    assert periodic.coef_shape == (1024 // 2 + 1, np.lcm(441, 1024) // 441)
+    touching = ShortTimeFFT.from_window("hann", 1, 1024, 1024 - 441).p_num(1000)
+    assert ef.GaborFrame(1000, hop=441).coef_shape == (1024 // 2 + 1, touching)
     result = ef.recover(periodic, periodic.analysis(x), rng.random(periodic.coef_shape) < 0.02)
     assert result.exact
     assert_allclose(result.signal, x, rtol=0, atol=1e-10)

@@ -86,7 +86,7 @@ def test_memory_stays_flat():
 
 def test_a_block_link_is_a_value():
     link = replace(pickle.loads(pickle.dumps(ef.Link(frame=BLOCKS))), bits=8)
-    assert (link.bits, link.delay, link.block_frame.coef_shape) == (8, 8192, (48,))
-    assert link.erased(np.arange(96) == 50).sum(axis=0)[2] == 256
+    assert (link.bits, link.delay, link.block_frame.coef_shape) == (8, 32 * link.packet_size, (48,))
+    assert link.erased(np.arange(96) == 50).sum(axis=0)[50 % 48] == link.packet_size
     with pytest.raises(ef.NotAFrameError):
         ef.Link(frame=ef.MatrixFrame(np.ones((2, 3))))
