@@ -171,7 +171,7 @@ class AudioReader:
                 f"{_layout(new.rate, new.channels)}; give the joined recordings one at a time"
             )
         if new.subtype != self.subtype:
-            self._note(f"The input's samples change from {self.subtype} to {new.subtype}.")
+            self._note(f"The input's sample type changes from {self.subtype} to {new.subtype}.")
 
     def _open(self, part: Part) -> SndfileDecoder | FfmpegDecoder:
         path = self._source

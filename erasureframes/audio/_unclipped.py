@@ -55,7 +55,8 @@ class UnclippedWriter:
             if form is not None and form.subtype in FLOATS:
                 subtype, remedy = (
                     wide,
-                    "the output holds floats. Turn it down before you convert it",
+                    "the output has floating-point samples. Turn it down before you convert it "
+                    "to an integer format, or the peaks will clip again",
                 )
             else:
                 self.gain = _CEILING / self._peak
@@ -64,7 +65,8 @@ class UnclippedWriter:
                     "A .wav file would keep the level"
                 )
             self.notes.append(
-                f"The peaks reach {20 * math.log10(self._peak):+.1f} dB of full scale, so {remedy}."
+                f"The peaks reach {20 * math.log10(self._peak):+.1f} dB relative to full scale, "
+                f"so {remedy}."
             )
         self._spool.seek(0)
         with writer_like(path, source, subtype) as writer:

@@ -125,7 +125,9 @@ def audio_writer(
         yield writer
     if form.names_speakers and form.kind not in (*WAVS, "FLAC", "OGG"):
         names = _speakers.describe(speakers or 0)
-        writer.notes.append(f"The output does not name its speakers. They are {names}.")
+        writer.notes.append(
+            f"The output does not store which speaker each channel is for. They are {names}."
+        )
 
 
 @contextmanager
@@ -175,7 +177,8 @@ def writer_like(
         yield writer
     if writer.subtype != source.subtype:
         writer.notes.append(
-            f"The output's samples are {writer.subtype}; the input's are {source.subtype}."
+            f"The output's sample type is {writer.subtype}, whereas the input's is "
+            f"{source.subtype}."
         )
     if writer.subtype not in (*BITS, *FLOATS):
         writer.notes.append(

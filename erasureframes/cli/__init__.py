@@ -41,7 +41,10 @@ def _options(
         bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version)
     ] = False,
 ) -> None:
-    """Recover signals from lost frame coefficients."""
+    """Recover audio whose STFT or other transform has lost coefficients, and repair recordings.
+
+    Start with "erasureframes demo". For a command's options, run "erasureframes COMMAND --help".
+    """
 
 
 def main(arguments: list[str] | None = None) -> None:

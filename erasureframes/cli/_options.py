@@ -13,30 +13,62 @@ from erasureframes.errors import InputError
 Value = TypeVar("Value")
 
 AudioFile = Annotated[
-    Path, Argument(metavar="IN", help="Any audio file that libsndfile or ffmpeg reads.")
+    Path,
+    Argument(
+        metavar="IN",
+        help="The audio file: WAV, FLAC, MP3, Ogg or, if ffmpeg is installed, almost any format.",
+    ),
 ]
 TraceColumn = Annotated[
-    str | None, Option(metavar="NAME", help="A table's column: its heading, or its number.")
+    str | None,
+    Option(
+        metavar="NAME",
+        help="If the trace is a table, the column to read: its heading, or its number from 1.",
+    ),
 ]
 Report = Annotated[
-    Path | None, Option(metavar="FILE.html", help="Write a page with audio and plots.")
+    Path | None, Option(metavar="FILE.html", help="Write a web page with audio players and plots.")
 ]
 Frame = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="gabor, ltfatpy, erb, cq[,BINS], wavelet[,NAME,LEVEL], block[,R,N], or a .npy or .mat "
-        "file with an (r, N) matrix.",
+        help="The transform whose coefficients are sent: gabor (an STFT), ltfatpy (ltfatpy's "
+        "STFT), erb (auditory bands), cq[,BINS] (constant Q, with BINS bands in an octave), "
+        "wavelet[,NAME,LEVEL], block[,R,N] (N coefficients for every R samples), or a .npy or "
+        ".mat file with a matrix whose columns are the frame's vectors.",
     ),
 ]
-PacketSize = Annotated[int, Option(metavar="N", help="Coefficients in a packet, unless Gabor.")]
-Combs = Annotated[int, Option(metavar="N", help="Combs that a column is split into.")]
-Depth = Annotated[int, Option(metavar="N", help="Packets between the combs of a column.")]
-Window = Annotated[str, Option(metavar="NAME", help="A SciPy window, as in hann or kaiser,8.")]
-Hop = Annotated[int, Option(metavar="N", help="Samples from one column to the next.")]
-NFft = Annotated[int, Option(metavar="N", help="The window's length and the FFT's size.")]
-Seed = Annotated[int, Option(metavar="N", help="The seed of everything random.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+PacketSize = Annotated[
+    int,
+    Option(
+        metavar="N", help="The number of coefficients in a packet. An STFT ignores this option."
+    ),
+]
+Combs = Annotated[
+    int,
+    Option(
+        metavar="N", help="Split each STFT column (one FFT) into N combs of evenly spaced bins."
+    ),
+]
+Depth = Annotated[
+    int,
+    Option(
+        metavar="N",
+        help="Send a column's combs N packets apart. A larger N survives longer bursts of loss, "
+        "but adds delay.",
+    ),
+]
+Window = Annotated[
+    str,
+    Option(metavar="NAME", help="The STFT's window: any SciPy window, such as hann or kaiser,8."),
+]
+Hop = Annotated[int, Option(metavar="N", help="The STFT's hop, in samples.")]
+NFft = Annotated[
+    int, Option(metavar="N", help="The STFT's window length and FFT size, in samples.")
+]
+Seed = Annotated[int, Option(metavar="N", help="The random seed. The same seed repeats a run.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a plot (.png, .svg or .pdf).")]
 
 

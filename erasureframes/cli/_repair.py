@@ -15,17 +15,29 @@ from erasureframes.errors import InputError
 def repair(
     file: shared.AudioFile,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Write the repaired audio.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Write the repaired audio to this file. Its suffix sets the format.",
+        ),
     ],
     trace: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The packets that were lost: text, a table, .npy or G.192."),
+        Option(
+            metavar="FILE",
+            help="A file that says which packets were lost: text of 1 (lost) and 0, a table, "
+            ".npy or G.192. It needs --trace-interval or --packet-size.",
+        ),
     ] = None,
     trace_interval: Annotated[
-        float | None, Option(metavar="MS", help="A packet's length in milliseconds.")
+        float | None,
+        Option(metavar="MS", help="The length of each packet of the trace, in milliseconds."),
     ] = None,
     packet_size: Annotated[
-        int | None, Option(metavar="SAMPLES", help="A packet's length in samples.")
+        int | None,
+        Option(metavar="SAMPLES", help="The length of each packet of the trace, in samples."),
     ] = None,
     trace_column: shared.TraceColumn = None,
     labels: Annotated[
@@ -36,15 +48,20 @@ def repair(
         Path | None, Option(metavar="FILE", help="Write Audacity labels of what was repaired.")
     ] = None,
     reference: Annotated[
-        Path | None, Option(metavar="CLEAN", help="The undamaged audio, to measure the SNR.")
+        Path | None,
+        Option(
+            metavar="CLEAN",
+            help="The undamaged audio, to measure the SNR before and after the repair.",
+        ),
     ] = None,
     report: shared.Report = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Repair a damaged recording: dropouts, lost packets and clipping.
+    """Repair dropouts, lost packets and clipping in a recording.
 
-    Without --trace or --labels, the gaps are the runs of digital zeros that interrupt the sound.
-    Repaired samples are estimates, and all others stay as they are.
+    By default, it finds and fills the runs of digital zeros that interrupt the sound. To say where
+    the gaps are yourself, use --trace or --labels. The repaired samples are estimated from the
+    sound around them, and all other samples stay as they are.
     """
     from erasureframes import repair as work
     from erasureframes._core.files import require_writable

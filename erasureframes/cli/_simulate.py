@@ -13,29 +13,60 @@ from erasureframes.cli import _options as shared
 def simulate(
     file: shared.AudioFile,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="OUT", help="Write the recovered audio.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Write the recovered audio to this file. Its suffix sets the format.",
+        ),
     ] = None,
     frame: shared.Frame = "gabor",
     packet_size: shared.PacketSize = 256,
     loss: Annotated[
-        str | None, Option(metavar="RATE", help="Packets lost, as 0.1 or 10%.  [default: 0.1]")
+        str | None,
+        Option(metavar="RATE", help="The share of packets lost, as 0.1 or 10%.  [default: 0.1]"),
     ] = None,
     burst: Annotated[
-        float | None, Option(metavar="MEAN", help="Lose packets in bursts of this mean length.")
+        float | None,
+        Option(
+            metavar="MEAN",
+            help="Lose packets in bursts of MEAN packets on average. By default, losses are "
+            "independent.",
+        ),
     ] = None,
     trace: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Replay recorded losses: text, a table, .npy or G.192."),
+        Option(
+            metavar="FILE",
+            help="Replay the losses in a file, instead of --loss: text of 1 (lost) and 0, a "
+            "table, .npy or G.192.",
+        ),
     ] = None,
     trace_interval: Annotated[
-        float | None, Option(metavar="MS", help="How long a trace's entry lasts, if not a packet.")
+        float | None,
+        Option(
+            metavar="MS",
+            help="How many milliseconds each entry of the trace lasts. By default, an entry is "
+            "one packet.",
+        ),
     ] = None,
     trace_column: shared.TraceColumn = None,
     bits: Annotated[
-        int | None, Option(metavar="N", help="Quantise each part of a coefficient to N bits.")
+        int | None,
+        Option(
+            metavar="N",
+            help="Quantise real and imaginary parts to N bits each, from 2 to 32. By default, "
+            "nothing is quantised.",
+        ),
     ] = None,
     layout: Annotated[
-        str, Option(metavar="comb|column|scatter", help="What a packet carries.")
+        str,
+        Option(
+            metavar="comb|column|scatter",
+            help="What a packet carries: evenly spaced bins of several STFT columns (comb), one "
+            "whole column, or random bins of several columns (scatter).",
+        ),
     ] = "comb",
     combs: shared.Combs = 8,
     depth: shared.Depth = 4,
@@ -43,16 +74,30 @@ def simulate(
     hop: shared.Hop = 256,
     n_fft: shared.NFft = 1024,
     fallback: Annotated[
-        str, Option(metavar="conceal|min-norm|raise", help="For samples that are undetermined.")
+        str,
+        Option(
+            metavar="conceal|min-norm|raise",
+            help="What to do with samples that cannot be recovered: estimate them from the sound "
+            "around them (conceal), use least squares (min-norm), or stop with exit status "
+            "1 (raise).",
+        ),
     ] = "conceal",
     seed: shared.Seed = 0,
     compare: Annotated[
-        bool, Option("--compare", help="Also time the paper's methods on an excerpt.")
+        bool,
+        Option(
+            "--compare",
+            help="Also time the paper's methods against the pseudo-inverse, on an excerpt of "
+            "this run.",
+        ),
     ] = False,
     report: shared.Report = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Damage a clean audio file on a simulated lossy link, and recover it.
+    """Simulate packet loss on a clean audio file, and recover it.
+
+    The audio is sent as packets of transform coefficients, by default those of an STFT. Some
+    packets are lost, and the audio is rebuilt from the others and compared with the original.
 
     To mend a recording that is already damaged, use the repair command instead.
     """

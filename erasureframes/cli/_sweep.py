@@ -12,32 +12,65 @@ from erasureframes.errors import InputError
 
 
 def sweep(
-    files: Annotated[list[Path], Argument(metavar="IN...", help="Audio files.")],
+    files: Annotated[list[Path], Argument(metavar="IN...", help="One or more clean audio files.")],
     frame: shared.Frame = "gabor",
     packet_size: shared.PacketSize = 256,
-    loss: Annotated[str, Option(metavar="RATE,...", help="Loss rates.")] = "0.05,0.1,0.3",
+    loss: Annotated[
+        str, Option(metavar="RATE,...", help="The shares of packets lost, such as 5%,10%.")
+    ] = "0.05,0.1,0.3",
     burst: Annotated[
-        str, Option(metavar="MEAN,...", help="Mean burst lengths; none is independent loss.")
+        str,
+        Option(
+            metavar="MEAN,...",
+            help="The mean lengths of a burst of losses, in packets. none means independent "
+            "losses.",
+        ),
     ] = "none",
-    layout: Annotated[str, Option(metavar="NAME,...", help="comb, column or scatter.")] = "comb",
+    layout: Annotated[
+        str,
+        Option(
+            metavar="NAME,...",
+            help="What a packet carries: comb, column or scatter, as in simulate.",
+        ),
+    ] = "comb",
     bits: Annotated[
-        str, Option(metavar="N,...", help="Quantiser sizes; none is no quantiser.")
+        str,
+        Option(metavar="N,...", help="The bits for each value sent. none means no quantisation."),
     ] = "none",
-    trials: Annotated[int, Option(metavar="N", help="Loss sequences for each file.")] = 3,
-    jobs: Annotated[int, Option(metavar="N", help="Processes; -1 is every core.")] = 1,
+    trials: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="Run each combination N times on each file, with different random losses.",
+        ),
+    ] = 3,
+    jobs: Annotated[
+        int, Option(metavar="N", help="The number of processes. -1 uses every core.")
+    ] = 1,
     combs: shared.Combs = 8,
     depth: shared.Depth = 4,
     window: shared.Window = "hann",
     hop: shared.Hop = 256,
     n_fft: shared.NFft = 1024,
     fallback: Annotated[
-        str, Option(metavar="conceal|min-norm", help="For samples that are undetermined.")
+        str,
+        Option(
+            metavar="conceal|min-norm",
+            help="What to do with samples that cannot be recovered: estimate them from the sound "
+            "around them (conceal), or use least squares (min-norm).",
+        ),
     ] = "conceal",
     seed: shared.Seed = 0,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write a row for each run.")] = None,
+    csv: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a CSV file with one row for each run.")
+    ] = None,
     plot: shared.Plot = None,
 ) -> None:
-    """Simulate every combination of settings on every file."""
+    """Run many simulations, to compare settings.
+
+    --loss, --burst, --layout and --bits take lists separated by commas. Every combination is run
+    on every file. Prints how often recovery was exact, and the median SNR.
+    """
     from erasureframes import experiments
     from erasureframes._core.files import require_writable
     from erasureframes.report import _figures, _tables, _terminal, plot_sweep, write_csv

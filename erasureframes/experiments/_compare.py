@@ -160,8 +160,8 @@ def compare_run(run: Simulation, *, seed: int = 0) -> Comparison:
     comparison = _compare_excerpt(frame, excerpt.erased, start, signal, checks.generator(seed))
     if undetermined[start : start + r].any() and comparison.timings[0].breakdown != _MRC_FAILS:
         caveat = (
-            "The run left some of these samples undetermined. The excerpt is an easier problem, "
-            "because it takes the samples around it as known."
+            "The simulation could not recover some of these samples. The excerpt is an easier "
+            "problem, because it treats the samples around it as known."
         )
         return replace(comparison, timed=f"{comparison.timed} {caveat}")
     return comparison
@@ -213,13 +213,15 @@ def _described(frame: Frame, comparison: Comparison, complete: bool) -> str:
         return f"{text} Nothing was lost there, so the constructions have nothing to correct."
     if comparison.timings[0].breakdown == _MRC_FAILS:
         return (
-            f"{text} These losses are past the limit: the remaining vectors do not span, so no "
-            "dual exists, and pinv gives only a least-squares fit."
+            f"{text} These losses are past the limit: the remaining vectors do not determine every "
+            "signal, which the table calls 'MRC fails' (the minimal redundancy condition). No dual "
+            "exists, and pinv gives only a least-squares fit."
         )
     if k > r:
         return (
-            f"{text} The iterative and matrix constructions suit few losses (k much less than r). "
-            "Here k exceeds r, so the paper's operator construction is timed too."
+            f"{text} The iterative and matrix constructions suit few losses. Here more vectors are "
+            "lost than there are samples, so the paper's operator construction, which suits many "
+            "losses, is timed too."
         )
     return text
 

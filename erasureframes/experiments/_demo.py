@@ -29,7 +29,7 @@ class Demo:
         return {
             "20% lost": self.exact,
             "20% lost, 16 bits": self.quantised,
-            "8 in a row": self.burst,
+            "8 lost in a row": self.burst,
         }
 
 

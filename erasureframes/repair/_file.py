@@ -56,7 +56,7 @@ def repair_file(
         gaps, notes = _gaps(seen, reader, lost, packet_size or packet_ms * rate / 1000, labels)
         restore_peaks &= bool(seen.clipped)
         if seen.clipped and not restore_peaks:
-            notes.append(f"{seen.clipped:,} samples are clipped. --declip restores them.")
+            notes.append(f"{seen.clipped:,} samples are clipped. Add --declip to restore them.")
         levels = seen.levels if restore_peaks else np.full_like(seen.levels, np.inf) * [-1, 1]
 
         # Blocks of even length leave no short one at the end for the excerpt to be cut from.
@@ -126,13 +126,14 @@ def _gaps(
         gaps = joined(gaps, channels)
         if others := _apart(seen.dropouts, joined([Span(*gap[:2]) for gap in gaps], 1)):
             notes.append(
-                f"Dropouts outside the given gaps were left as they are: {others:,}. Check that "
-                "the gaps are given in the right place, or repair the output again with no options."
+                f"Dropouts found outside the gaps that you gave: {others:,}. They were not filled. "
+                "Check that your gaps are in the right place, or run repair on the output without "
+                "--trace and --labels."
             )
     if long := sum(gap.stop - gap.start > LONGEST * rate for gap in gaps):
         notes.append(
-            f"Gaps of over {LONGEST} s are too long to bridge, so the sound fades out "
-            f"and in again: {long:,}."
+            f"Gaps longer than {LONGEST} s: {long:,}. Such a gap is too long to bridge, so the "
+            "sound fades out and in again."
         )
     return gaps, notes
 

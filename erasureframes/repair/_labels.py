@@ -57,9 +57,7 @@ def read_labels(path: PathLike) -> tuple[list[Label], list[str]]:
         return [], ["The label file is empty."]
     skipped = {"mark a point and not a region": points, 'say "clipping"': clipped}
     return labels, [
-        f"Labels that {why} are not gaps, and were skipped: {count:,}."
-        for why, count in skipped.items()
-        if count
+        f"Labels skipped because they {why}: {count:,}." for why, count in skipped.items() if count
     ]
 
 
@@ -76,8 +74,8 @@ def from_labels(
             spans.append(Span(start, stop, channel))
     if skipped := len(labels) - len(spans):
         return spans, [
-            f"Labels that cover no sample of the {length / rate:.2f} s of audio were skipped: "
-            f"{skipped:,}."
+            f"Labels skipped because they cover no sample of the audio: {skipped:,}. "
+            f"The audio lasts {length / rate:.2f} s."
         ]
     return spans, []
 

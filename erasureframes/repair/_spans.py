@@ -63,5 +63,5 @@ def from_trace(lost: Mask, packet: float, length: int, rate: int) -> tuple[list[
     rest = "audio counts as received" if covered < length else "trace is not used"
     return spans, [
         f"The trace covers {covered / rate:.2f} s and the audio lasts {length / rate:.2f} s, so "
-        f"the rest of the {rest}. Check the length of a packet."
+        f"the rest of the {rest}. Check --trace-interval or --packet-size."
     ]

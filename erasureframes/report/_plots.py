@@ -112,7 +112,7 @@ def plot_error(ax: Axes, run: Simulation) -> None:
         ax.stairs(level, times, baseline=None, color=colour, label=label)
     if run.undetermined_ranges:
         spans = [(a / run.rate, (b - a) / run.rate) for a, b in run.undetermined_ranges]
-        label = "concealed" if run.fallback == "conceal" else "undetermined"
+        label = "concealed" if run.fallback == "conceal" else "flagged"
         style = {"color": _RED, "alpha": 0.18, "linewidth": 0.5, "label": label}
         ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **style)  # type: ignore[arg-type]
     ax.set(xlabel="time (s)", ylabel="dB full scale", xlim=(0, run.length / run.rate))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -21,6 +22,17 @@ from erasureframes.experiments import (
 
 LISTED_RANGES = 12
 
+#: The labels of a table, each with its meaning.
+Legend: TypeAlias = Sequence[tuple[str, str]]
+
+_ZERO_FILL = "zero-fill", "the SNR without recovery, with zeros in place of the lost coefficients"
+_RECOVERED = "recovered", "the SNR after recovery; above about 200 dB, only rounding error is left"
+_EXACT = "the packets that arrived determine every sample, so none had to be estimated"
+_SIZES = "r, N, k", "the numbers of samples, of frame vectors (coefficients) and of lost vectors"
+_PINV = "pinv", "the pseudo-inverse, which computes the dual from scratch"
+_SPEED = "vs pinv", "how many times as fast as pinv; below 1, it is slower"
+_ERROR = "the dual's largest relative error on any signal; about 1e-15 is rounding"
+
 
 @dataclass(frozen=True)
 class Table:
@@ -30,6 +42,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    legend: Legend = ()
 
 
 def printable(text: object) -> str:
@@ -76,7 +89,10 @@ def snr_table(runs: Mapping[str, Simulation]) -> Table:
         [name, *(decibels(value) for value in run.snr_db.values()), "yes" if run.exact else "no"]
         for name, run in runs.items()
     ]
-    return Table("SNR in dB", ["packets", "no loss", "zero-fill", "recovered", "exact"], rows)
+    header = ["packets", "no loss", "zero-fill", "recovered", "exact"]
+    no_loss = "no loss", "the signal-to-noise ratio (SNR) if every packet had arrived"
+    legend = [no_loss, _ZERO_FILL, _RECOVERED, ("exact", f"whether {_EXACT}")]
+    return Table("SNR in dB", header, rows, legend=legend)
 
 
 def loss_summary(run: Simulation) -> str:
@@ -86,12 +102,17 @@ def loss_summary(run: Simulation) -> str:
 def settings(run: Simulation) -> dict[str, str]:
     link, channels = run.link, run.link.channels or 1
     window = window_name(link.window)
-    spread = "" if link.layout == "column" else f", {link.combs} combs, depth {link.depth}"
-    frame, layout = f"{window} window, n_fft {link.n_fft}, hop {link.hop}", link.layout + spread
+    frame = f"STFT, {window} window, n_fft {link.n_fft}, hop {link.hop}"
+    spread = {
+        "column": "one column in each packet",
+        "comb": f"each column is split over {link.combs} packets, {link.depth} apart",
+        "scatter": f"each column is spread over {(link.combs - 1) * link.depth + 1} packets",
+    }
+    layout = f"{link.layout} ({spread[link.layout]})"
     if run.frame is not None:
         frame = f"{run.frame.name}; redundancy {run.frame.frame.redundancy:.3g}"
         if link.block_frame is not None:
-            layout = f"generations of {link.block_frame._size:,} packets"
+            layout = f"each block is split over {link.block_frame._size:,} packets"
         layout += f"; {run.frame.packet_size:,} coefficients in a packet"
     size = "" if run.packet_bytes is None else f", in packets of up to {run.packet_bytes:,} bytes"
     return {
@@ -101,18 +122,23 @@ def settings(run: Simulation) -> dict[str, str]:
         "coefficients": f"{f'{link.bits} bits' if link.bits else 'not quantised'}, "
         f"{run.bitrate_kbps:,.0f} kbit/s{size}",
         "losses": f"{run.loss}, seed {link.seed}",
-        "recovery": f"{run.method}, in {duration(run.recovery_seconds)}",
+        "recovery": f'took {duration(run.recovery_seconds)}, with the method "{run.method}"',
     }
 
 
 def verdict(run: Simulation) -> str:
     if run.exact:
-        within = ", to within the quantiser's noise" if run.link.bits else ""
-        return f"Recovery is exact: every sample is determined{within}."
-    filled = "concealed" if run.fallback == "conceal" else "filled by regularised least squares"
+        within = ", to within the quantisation noise" if run.link.bits else ""
+        return f"Recovery is exact: the packets that arrived determine every sample{within}."
+    filled = (
+        "concealed (estimated from the sound around them)"
+        if run.fallback == "conceal"
+        else "estimated by regularised least squares"
+    )
     return (
         f"Recovery is NOT exact: {run.undetermined_samples:,} of {run.length:,} samples "
-        f"({run.undetermined_samples / run.length:.1%}) are undetermined, and were {filled}."
+        f"({run.undetermined_samples / run.length:.1%}) are flagged, because the packets that "
+        f"arrived do not determine them accurately. They were {filled}."
     )
 
 
@@ -146,6 +172,16 @@ def comparison_table(comparison: Comparison) -> Table:
             for each in comparison.timings
         ],
         labels=3,
+        legend=[
+            _SIZES,
+            ("t1 to t5", "the names of these times in Table 1 of Arambasic and Stoeva's paper"),
+            ("method", "how the dual (the inverse transform) without the lost vectors is built"),
+            _PINV,
+            ("from dual", "the dual that the method starts from; canonical is the usual inverse"),
+            _SPEED,
+            ("error e", _ERROR),
+            ("SNR dB", "the SNR of the r samples that this dual rebuilds"),
+        ],
     )
 
 
@@ -168,26 +204,43 @@ def paper_test_table(test: PaperTest) -> Table:
         rows.append([timing.label, timing.method, *_measured(timing, baseline), *theirs])
     title = f"Test {test.number}: N = {test.N}, r = {test.r}, k = {test.k}"
     if test.scale != 1:
-        title += " (the paper's figures are for {}, {}, {})".format(*SIZES[test.number])
+        title += " (in the paper: {}, {}, {})".format(*SIZES[test.number])
     header = ["", "method", "time", "vs pinv", "e", "paper t", "vs pinv", "paper e"]
     return Table(title, header, rows, labels=2)
+
+
+PAPER_LEGEND: Legend = [
+    _SIZES,
+    ("t1 to t5", "the paper's names for these times; the two rows without a name are ours"),
+    ("iterative", "the paper's construction that removes the lost vectors in turn, done in blocks"),
+    ("step by step", "the same construction one vector at a time, as the paper writes it"),
+    ("matrix", "the paper's construction that removes them all at once, by one k x k system"),
+    _PINV,
+    ("cholesky", "the fastest way to compute the dual from scratch"),
+    ("Z1, Z2", "two other duals to start from; t1 and t2 start from the canonical dual"),
+    _SPEED,
+    ("e", f"{_ERROR}. It is the paper's e1 in the row of t1, and so on: the 2-norm of V*U - I"),
+    ("paper t, paper e", "the published time and error; the vs pinv between them is the paper's"),
+]
 
 
 def paper_notes(scale: float) -> list[str]:
     sizes = (
         "These are the paper's sizes."
         if scale == 1
-        else f"The sizes are scaled by {scale:g}, and the paper's figures are for its full sizes: "
-        "they are not like for like. --scale 1 runs those."
+        else f"The sizes are scaled by {scale:g}, so our figures and the paper's are not like "
+        "for like. Use --scale 1 to run the paper's sizes."
     )
     return [
         sizes,
-        f"The paper's times are from {HARDWARE}, so only ratios compare.",
-        "t1, t2, t4 and t5 presuppose a known dual. With none, the fair rival is Cholesky.",
-        "t1 and t4 are the iteration in blocks; step by step is as the paper writes it.",
-        "e is the paper's error, the 2-norm of V*U - I: e1 in the row of t1, and so on.",
-        "Tests 1-8 have Gaussian frames, and Z1 and Z2 are random_dual at scale 1. Test 9 has "
-        "e1 eleven times, then e2 to er, and its Z1 weights e1 by 1/4, 1/4, 1/2, 0, ...",
+        f"The paper's times are from {HARDWARE}, so compare the ratios to pinv and not the times.",
+        "Each method builds a dual (an inverse transform) that does without the lost vectors. "
+        "t1, t2, t4 and t5 start from a precomputed dual of the full frame. Where no such dual "
+        "is at hand, cholesky is the fair comparison.",
+        "Tests 1 to 8 use Gaussian random frames, and Z1 and Z2 come from random_dual at scale 1.",
+        "Test 9 uses the standard basis, with its first vector eleven times. Its Z1 weights those "
+        "copies by 1/4, 1/4, 1/2, 0, ..., and is chosen to make both constructions break down: "
+        "the iteration stops at step j = 3, and the k x k matrix is singular.",
     ]
 
 
@@ -202,7 +255,16 @@ def sweep_table(sweep: Sweep) -> Table:
         setting = [layout, f"{burst:g}" if burst else "-", str(bits or "-"), f"{100 * loss:g}%"]
         rows.append([*setting, str(len(group)), f"{exact:.0%}", *map(decibels, medians)])
     header = ["layout", "burst", "bits", "loss", "runs", "exact", "zero-fill", "recovered"]
-    return Table("Share of exact recoveries, and median SNR in dB", header, rows)
+    legend = [
+        ("layout", "how the coefficients are spread over packets"),
+        ("burst", "the mean number of packets lost in a row; - means independent losses"),
+        ("bits", "the bits for each value sent; - means no quantisation"),
+        ("loss", "the share of packets that the link loses on average"),
+        ("exact", f"the share of runs in which {_EXACT}"),
+        _ZERO_FILL,
+        _RECOVERED,
+    ]
+    return Table("Share of exact recoveries, and median SNR in dB", header, rows, legend=legend)
 
 
 def median(values: Sequence[float]) -> float:

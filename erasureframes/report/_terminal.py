@@ -18,7 +18,7 @@ from rich.text import Text
 from erasureframes.experiments import Comparison, Progress, Simulation
 from erasureframes.repair import Repair
 from erasureframes.report import _repair, _tables
-from erasureframes.report._tables import LISTED_RANGES, Table, printable
+from erasureframes.report._tables import LISTED_RANGES, Legend, Table, printable
 
 _FILE_WIDTH = 140  # where the output is not a terminal
 
@@ -42,7 +42,7 @@ def print_json(value: Any) -> None:
 
 
 def print_tables(*tables: Table) -> None:
-    """Side by side, where there is room."""
+    """Side by side where there is room, and then the legend of each."""
     drawn = []
     for table in tables:
         grid = rich.table.Table(
@@ -63,6 +63,19 @@ def print_tables(*tables: Table) -> None:
         drawn.append(grid)
     _console().print(Columns(drawn, padding=(1, 4)))
     say("")
+    for table in tables:
+        if table.legend:
+            print_legend(table.legend, table.title if len(tables) > 1 else "")
+
+
+def print_legend(legend: Legend, title: str = "") -> None:
+    """What the labels of a table mean. `title` says of which table, where that is in doubt."""
+    grid = rich.table.Table.grid(padding=(0, 2))
+    for label, meaning in legend:
+        grid.add_row(f"  {label}", meaning)
+    say(f'How to read "{title}":' if title else "How to read the figures:")
+    _console().print(grid)
+    say("")
 
 
 def print_verdict(run: Simulation, prefix: str = "") -> None:
@@ -82,7 +95,7 @@ def print_simulation(name: str, run: Simulation, comparison: Comparison | None) 
     print_tables(*tables, *([_tables.comparison_table(comparison)] if comparison else []))
     print_verdict(run)
     if comparison:
-        say(_tables.comparison_note(comparison))
+        say("", "About the paper's comparison:", _tables.comparison_note(comparison), "")
 
 
 def print_repair(name: str, done: Repair) -> None:

@@ -300,10 +300,11 @@ def test_paper(run, tmp_path):
     for words in (
         "not like for like",
         "i5-5200U",
-        "known dual",
+        "precomputed dual",
         "stop at j = 3",
         "cholesky",
         "t5(Z2)",
+        "r, N, k",
     ):
         assert words in result.out
     assert (tmp_path / "p.svg").exists()
@@ -317,6 +318,8 @@ def test_demo(run, tmp_path):
     result = run("demo", "--out", "a/b")
     for words in ("16 bits", "concealed", "pinv", "non-canonical", "error e"):
         assert words in result.out
+    for label in ("zero-fill", "r, N, k", "t1 to t5", "vs pinv", "error e"):
+        assert f"\n  {label}  " in result.out  # as a line of the legend
     assert "Recovering the 2.5 s clip took" in result.out
     assert "Timed on an excerpt of the frame" in result.out
     original, recovered, zero_filled = (

@@ -99,7 +99,7 @@ def test_a_trace_that_misses_the_dropouts_gets_a_note(run):
     damage(np.s_[:, 3200:3520], np.s_[:, 9600:9920])
     np.savetxt("lost.txt", np.arange(100) == 10, "%d")
     (note,) = repair(run, "--trace", "lost.txt", "--packet-size", 320)["notes"]
-    assert "outside the given gaps were left as they are: 1." in note
+    assert "outside the gaps that you gave: 1. They were not filled." in note
 
 
 def test_a_file_that_is_all_gap_becomes_silence_with_a_note(run):
@@ -153,7 +153,7 @@ def test_written_labels_give_the_same_repair(run):
 def test_clipping_gets_a_note_unless_it_is_restored(run):
     write("in.wav", np.clip(CLEAN, -0.25, 0.25))
     count = np.count_nonzero(np.abs(CLEAN) >= 0.25)
-    assert repair(run)["notes"] == [f"{count:,} samples are clipped. --declip restores them."]
+    assert repair(run)["notes"] == [f"{count:,} samples are clipped. Add --declip to restore them."]
     assert_array_equal(read("out.wav"), read("in.wav"))
 
 
@@ -161,7 +161,7 @@ def test_clipping_gets_a_note_unless_it_is_restored(run):
     ("gain", "out", "subtype", "note"),
     [
         (1, "out.wav", "PCM_16", None),
-        (4, "out.wav", "FLOAT", "holds floats"),
+        (4, "out.wav", "FLOAT", "has floating-point samples"),
         (4, "out.flac", "PCM_16", "turned down by"),
     ],
 )
