@@ -32,11 +32,12 @@ _MAX_IN_FLIGHT = 1 << 25  # coefficients
 
 @dataclass(frozen=True, eq=False, init=False)
 class Link:
-    """The transform, the packet layout and the quantiser of a link.
+    """The settings that a `Sender` and a `Receiver` share: transform, layout and quantiser.
 
-    By default it is a Gabor link, on which one packet leaves per hop. With `frame` it is a block
-    link: packet n of each *generation* of N packets has coefficient n of `packet_size` consecutive
-    blocks. The window and the layout then play no part.
+    The default is a Gabor link, which sends the signal's STFT, one packet for each hop. With
+    `frame` it is a block link, which cuts the signal into short blocks and sends `packet_size`
+    blocks at a time, as one *generation*. Packet n of a generation carries coefficient n of each
+    block. A block link ignores the window and the layout.
 
     Parameters
     ----------
@@ -47,23 +48,26 @@ class Link:
         each q; with ``P = 2*combs``, bin m is in comb ``min(m % P, P - m % P) % combs``.
         "scatter": a random share of the bins of the columns in the same span.
     combs, depth : int
-        Recovery is quickest where ``2*combs`` divides `n_fft`.
+        Each column is split into `combs` sets of evenly spaced bins, which are sent `depth` packets
+        apart. Recovery is fastest if ``2*combs`` divides `n_fft`.
     bits : int, optional
-        For the real and for the imaginary part of a coefficient. By default nothing is quantised.
+        Quantise the real and the imaginary part of each coefficient to this many bits each. By
+        default nothing is quantised.
     channels : int, optional
-        Signals are ``(channels, samples)``. By default they are 1-D.
+        The number of audio channels, for signals shaped ``(channels, samples)``. By default signals
+        are 1-D.
     seed : int
-        Of the scatter layout.
+        The random seed of the scatter layout.
     frame : Frame, optional
-        The frame of one block, such as ``systematic_frame(32, 48)``. The link has it as
+        The frame of one block, such as ``systematic_frame(32, 48)``. The link stores it as
         `block_frame`, which is also another name for this argument.
     packet_size : int
-        Blocks in a generation.
+        The number of blocks in a generation, and so of coefficients in a packet, for each channel.
 
     Raises
     ------
     InputError
-        If a setting is not valid, or the frame does not span.
+        If a setting is not valid, or the frame's coefficients do not determine a block.
 
     Examples
     --------
@@ -149,7 +153,7 @@ class Link:
 
     @property
     def delay(self) -> int:
-        """The samples by which the window and the interleaver, or a generation, hold a signal."""
+        """The delay in samples caused by the window and the layout, or by filling a generation."""
         return self._scheme.delay
 
     @property
@@ -168,12 +172,13 @@ class Link:
         return most_bytes(int(self._rows), count, scales, bits, self._scheme.is_complex)
 
     def bitrate(self, rate: float) -> float:
-        """Bits per second at a sample rate, with sequence numbers and the quantiser's scales.
+        """The bits per second at this sample rate, including sequence numbers and step sizes.
 
         Returns
         -------
         float
-            A real number that is not quantised has 64 bits, and a column is `n_fft` of them.
+            Without quantisation, each real number counts as 64 bits. A column counts as `n_fft`
+            real numbers.
         """
         _, numbers, scales = self._scheme.sizes
         side = 0 if self.bits is None else SCALE_BITS * scales
@@ -181,7 +186,7 @@ class Link:
         return packet * checks.number("rate", rate) / self._scheme.samples_per_packet
 
     def frame(self, length: int) -> GaborFrame:
-        """The frame whose coefficients a signal of this length is sent as.
+        """The Gabor frame that this link uses for a signal of this length.
 
         Returns
         -------
@@ -190,7 +195,7 @@ class Link:
         Raises
         ------
         InputError
-            On a block link, which has `block_frame`.
+            On a block link. Use `block_frame` there.
         """
         if self.block_frame is not None:
             raise InputError("a block link has one frame for every length, link.block_frame")
@@ -206,7 +211,7 @@ class Link:
         return self._scheme.packet_count(checks.integer("length", length, high=1 << 40))
 
     def erased(self, lost: ArrayLike) -> Mask:
-        """The coefficients that these packet losses erase.
+        """The mask of the lost coefficients, given one boolean for each packet: True if lost.
 
         Returns
         -------
@@ -216,7 +221,7 @@ class Link:
         Raises
         ------
         InputError
-            If no signal has so many packets.
+            If no length of signal gives this number of packets.
 
         Examples
         --------
@@ -229,7 +234,7 @@ class Link:
         return self._scheme.erased(trace_values("lost", lost))
 
     def to_json(self) -> str:
-        """The link as text, with a version, and with the numbers of its frame and its layout.
+        """The link as JSON text, to send to the other end. It holds the whole frame and layout.
 
         Returns
         -------
@@ -253,7 +258,7 @@ class Link:
         Raises
         ------
         InputError
-            If the text is no saved link, is of an unknown version, or was altered.
+            If the text is not a saved link, is of an unknown version, or was altered.
 
         Examples
         --------

@@ -16,10 +16,10 @@ _MAX_COUNT = 1 << 28  # two random doubles for each of these packets fill `check
 
 
 class LossModel(ABC):
-    """A source of packet losses.
+    """A model that decides which packets are lost.
 
-    To write one, subclass it and define `draw`. Reports describe a model by ``str(model)``, which
-    is the name of its class unless it defines ``__str__`` or ``__repr__``.
+    To write your own, subclass it and define `draw`. Reports describe a model by ``str(model)``,
+    which is the name of its class unless it defines ``__str__`` or ``__repr__``.
 
     Examples
     --------
@@ -105,7 +105,7 @@ class Bernoulli(LossModel):
     Raises
     ------
     InputError
-        If `loss` is no probability.
+        If `loss` is not a probability.
 
     Examples
     --------
@@ -145,7 +145,7 @@ class GilbertElliott(LossModel):
     Raises
     ------
     InputError
-        If an argument is no probability.
+        If an argument is not a probability.
 
     References
     ----------
@@ -172,7 +172,7 @@ class GilbertElliott(LossModel):
 
     @classmethod
     def from_mean(cls, loss: float, burst: float, rng: Seed = None) -> GilbertElliott:
-        """The chain that loses this share of packets, in bursts of this mean length.
+        """The model that loses this share of packets, in bursts of this mean length.
 
         Parameters
         ----------
@@ -189,7 +189,8 @@ class GilbertElliott(LossModel):
         Raises
         ------
         InputError
-            If bursts this short cannot add up to that share.
+            If `burst` is too short to reach the share `loss`, since a packet must arrive between
+            two bursts.
 
         Examples
         --------

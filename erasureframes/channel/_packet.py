@@ -22,22 +22,22 @@ _MOST_VARINT_BYTES = 8
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Packet:
-    """What a `Sender` makes, and a `Receiver` takes.
+    """One packet of coefficients, which a `Sender` makes and a `Receiver` takes.
 
     Attributes
     ----------
     sequence : int
-        Counts from 0.
+        The packet's number in the stream, counted from 0.
     payload : ndarray, shape (channels, coefficients)
-        Coefficients, or with a quantiser their whole-number levels.
+        The coefficients or, if they are quantised, their integer levels.
     scales : ndarray or None
-        The quantiser's side information.
+        The quantiser's step sizes, each as ``16 * log2(step)``.
     length : int or None
-        In the packets that close a stream, its number of samples.
+        The stream's length in samples. Only the packets that end a stream have it.
     fingerprint : int or None
-        Of the link that it was made for.
+        A checksum of the link's settings, by which a receiver refuses packets of another link.
     bits : int or None
-        Of each level.
+        The number of bits in each level, or None without quantisation.
     """
 
     sequence: int
@@ -48,9 +48,9 @@ class Packet:
     bits: int | None = None
 
     def to_bytes(self) -> bytes:
-        """The packet for a socket or a file, with a version and a CRC.
+        """The packet as bytes for a socket or a file, with a version and a CRC.
 
-        The CRC detects accidents. It authenticates nothing.
+        The CRC detects accidental damage, but not forgery.
 
         Returns
         -------
@@ -95,7 +95,9 @@ class Packet:
 
     @classmethod
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Packet:
-        """The inverse of `to_bytes`. It allocates in proportion to the data, whatever they say.
+        """Read a packet from the bytes that `to_bytes` gave.
+
+        The memory that it takes is in proportion to the size of `data`, whatever the header claims.
 
         Returns
         -------

@@ -15,16 +15,17 @@ from erasureframes.errors import InputError
 
 
 class Trace(LossModel):
-    """Replays recorded losses, from the start again when they run out.
+    """Replays recorded packet losses, and starts again when the recording runs out.
 
     Parameters
     ----------
     lost : array_like of bool, or of 0 and 1
         True or 1 where a packet was lost.
     interval_ms : float, optional
-        How long an entry lasts. By default an entry is one packet.
+        How many milliseconds each entry lasts. By default an entry is one packet.
     rng : optional
-        Picks the entry to start from. Without it, the trace starts at its beginning.
+        A seed or a generator, to start from a random entry. Without it, the trace starts at its
+        beginning.
 
     Raises
     ------
@@ -62,8 +63,8 @@ class Trace(LossModel):
     ) -> Trace:
         """Read text of 0 and 1, a table, RTP sequence numbers, a ``.npy`` array or ITU-T G.192.
 
-        The form is recognised from the content. Ones are lost, unless the column's heading, such
-        as ``received``, says that they arrived. Of sequence numbers, the missing ones are lost.
+        The format is recognised from the content. A 1 means a lost packet, unless the column has a
+        heading such as ``received``. In a list of sequence numbers, the missing numbers are lost.
 
         Parameters
         ----------
@@ -83,10 +84,10 @@ class Trace(LossModel):
         Raises
         ------
         InputError
-            If the file is no trace, with the line at fault, or if the column is in doubt, with the
-            headings to choose from. Also if RTP sequence numbers show that the sender restarted.
+            If the file is not a trace, if it is unclear which column to read, or if RTP sequence
+            numbers show that the sender restarted. The message gives the line or the headings.
         TooLargeError
-            If the file is over 64 MiB, or its sequence numbers leap further than a stream's do.
+            If the file is over 64 MiB, or its sequence numbers jump too far for a real stream.
         """
         lost, notes = read_trace(path, column)
         trace = cls(lost, interval_ms=interval_ms, rng=rng)
@@ -95,17 +96,17 @@ class Trace(LossModel):
 
     @property
     def lost(self) -> Mask:
-        """The entries, read-only."""
+        """The trace's entries, True where a packet was lost. The array is read-only."""
         return frozen(self._lost)  # unpickling makes an array writeable
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Sentences on how the file was read, where there was a choice."""
+        """Sentences that say how the file was read, such as which column was chosen."""
         return self._notes
 
     @property
     def repeated(self) -> bool:
-        """Whether `sample` has had to use some entry again."""
+        """Whether `sample` has run out of entries, and so has used some of them again."""
         return self._repeated
 
     def draw(self, count: int, packet_ms: float | None) -> Mask:

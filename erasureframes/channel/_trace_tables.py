@@ -166,7 +166,7 @@ class Table:
         )
 
     def _missing(self, index: int) -> Mask:
-        """From RTP sequence numbers, through wrap-around, doubles and swaps."""
+        """From RTP sequence numbers, allowing for wrap-around, duplicates and reordering."""
         cells = [(line, cell) for line, cell in self._cells(index) if cell]
         sources = {
             cell

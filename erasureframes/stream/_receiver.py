@@ -29,28 +29,30 @@ _LARGEST_SEQUENCE = 1 << 62
 
 
 class Receiver:
-    """Turns packets back into samples, whether they are lost, late, reordered or duplicated.
+    """Turns packets back into samples, even if some are lost, late, reordered or duplicated.
 
-    Errors do not build up: the signal is exact again after any outage.
+    Call `push` with the packets as they arrive, and `flush` at the end of the stream. Errors do not
+    build up: after any outage, the later samples are recovered exactly again.
 
     Parameters
     ----------
     link : Link, optional
-        The sender's.
+        The same link as the sender's. The default is ``Link()``.
     fallback : {"conceal", "min-norm", "raise"}
-        As in `recover`, but with no warning: read `undetermined`. After "raise" has raised for an
-        outage, the receiver goes on from `position`.
+        What to do with flagged samples, as in `recover`. The receiver does not warn of them, so
+        read `undetermined`. With "raise", it continues from `position` after the error.
     reorder : int
         How many later packets may overtake one before it counts as lost.
     rate : float, optional
-        Samples per second, by which concealment sizes its models.
+        The sample rate. Concealment uses it to choose the size of its models.
     check : bool
         Check that the packets agree with one another. Without it, `consistent` is always True,
-        and `exact` speaks only of which packets arrived.
+        and `exact` says only that enough packets arrived.
     live : bool
-        Start at the first packets heard and not at sample 0, follow a sender that restarts, and
-        ignore a stray packet. A leap in the sequence numbers counts once a second packet has
-        confirmed it, as in RFC 3550, appendix A.1.
+        Use True on a real network. The output then starts at the first packets received instead of
+        at sample 0, and the receiver follows a sender that restarts and ignores a stray packet. It
+        follows a jump in the sequence numbers only once a second packet has confirmed the jump, as
+        in RFC 3550, appendix A.1.
     workers : int, optional
         The number of threads, as in `scipy.fft`; the default is every core.
 
@@ -105,25 +107,26 @@ class Receiver:
 
     @property
     def delay(self) -> int:
-        """The most samples by which the output is behind the input while packets arrive."""
+        """The largest lag of the output behind the sender's input, in samples, outages aside."""
         return self._decoder.delay
 
     @property
     def undetermined(self) -> Mask:
-        """A flag for each sample that the last call returned; all channels share it."""
+        """True for each flagged sample that the last call returned. It covers all channels."""
         return self._flags
 
     @property
     def exact(self) -> bool:
-        """Whether every sample so far was determined, and the packets are `consistent`."""
+        """Whether no sample has been flagged so far, and the packets are `consistent`."""
         return self._output.determined and self.consistent
 
     @property
     def consistent(self) -> bool:
         """Whether every packet so far agreed with the others.
 
-        An altered packet shows once its samples come out, if there is redundancy to spare. In a
-        live receiver, a conflict under one number stops counting when it proves to be a restart.
+        An altered packet is detected when its samples are returned, provided that the losses have
+        left some redundancy. Two different packets with one sequence number also make this False,
+        unless a live receiver then finds that the sender had restarted.
         """
         if self._tracker is not None and self._options.check and not self._tracker.consistent:
             return False
@@ -140,22 +143,22 @@ class Receiver:
         return self._restarts
 
     def push(self, packets: Packet | Iterable[Packet]) -> Array:
-        """Take the packets that have arrived.
+        """Take the packets that have arrived, and return the samples that are ready.
 
         Returns
         -------
         ndarray, shape (samples,) or (channels, samples)
-            Those that are now final. When a live receiver begins again, the end of the old run
-            comes first.
+            The samples that no later packet can change. When a live receiver detects a restart,
+            the end of the old stream comes first.
 
         Raises
         ------
         InputError
-            For a packet of another link, or one that no sender made. The call has then changed
-            nothing.
+            If a packet belongs to another link, or is malformed. The receiver is then as it was
+            before the call.
         MRCError
-            With ``fallback="raise"``, if a sample is undetermined. The packets have been taken,
-            and this call's samples up to the last undetermined one are dropped.
+            With ``fallback="raise"``, if a sample is flagged. The packets have still been taken,
+            and this call's samples up to the last flagged one are dropped.
 
         Warns
         -----
@@ -179,19 +182,20 @@ class Receiver:
         return self._emit(self._decoder.ready(self._due, self._length))
 
     def advance(self, sent: int) -> Array:
-        """Say that `sent` packets have left the sender, so that output flows while none arrives.
+        """Keep the output flowing during an outage, by saying how many packets have been sent.
 
-        A live receiver takes `sent` to be of the current run, and ignores it until it has one.
+        `sent` counts from the start of the stream. A live receiver counts from the last restart,
+        and ignores the call until it has joined a stream.
 
         Returns
         -------
         ndarray
-            As from `push`.
+            The samples that are ready, as from `push`.
 
         Raises
         ------
         TooLargeError
-            If that is more than 2²⁶ samples ahead.
+            If `sent` is more than 2²⁶ samples ahead.
         """
         require_open(self._closed)
         sent = checks.integer("sent", sent, low=0)
@@ -201,10 +205,10 @@ class Receiver:
         return self._emit(self._decoder.ready(self._due, self._length))
 
     def flush(self, length: int | None = None) -> Array:
-        """End the stream.
+        """End the stream, and return the remaining samples.
 
-        Its length comes from its closing packets. If they were all lost, pass it as `length`, or
-        else the output ends where the packets that were heard of do.
+        The stream's last packets carry its length in samples. If they were all lost, pass `length`
+        yourself. Otherwise the output ends with the last packet that the receiver knows of.
 
         Returns
         -------
@@ -214,9 +218,9 @@ class Receiver:
         Raises
         ------
         InputError
-            If `length` is not what the packets say.
+            If `length` differs from the length that the packets carry.
         MRCError
-            As from `push`. Another call then gives the rest.
+            As in `push`. Call `flush` again to get the remaining samples.
         """
         if self._closed:
             return self._emit(0)

@@ -15,7 +15,10 @@ _LOUDEST = 1e100  # far from where a transform or a power would overflow
 
 
 class Sender:
-    """Turns blocks of samples into packets, which do not depend on how the blocks are cut.
+    """Turns samples into packets.
+
+    Call `push` with the samples as they come, and `flush` at the end of the stream. The packets are
+    the same however you divide the samples among the calls.
 
     Parameters
     ----------
@@ -39,12 +42,12 @@ class Sender:
         self._closed = False
 
     def push(self, samples: ArrayLike) -> list[Packet]:
-        """Take ``(samples,)``, or ``(channels, samples)``.
+        """Take the next samples, shaped ``(samples,)`` or ``(channels, samples)``.
 
         Returns
         -------
         list of Packet
-            Those that are now complete.
+            The packets that are ready to send. There may be none yet.
 
         Raises
         ------
@@ -58,12 +61,12 @@ class Sender:
         return self._send(self._encoder.complete(), None)
 
     def flush(self) -> list[Packet]:
-        """End the stream.
+        """End the stream, and return the remaining packets.
 
         Returns
         -------
         list of Packet
-            The last ones, which carry its length.
+            The last packets, which also carry the stream's length in samples.
         """
         was_closed, self._closed = self._closed, True
         if was_closed or not self._length:
