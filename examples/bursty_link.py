@@ -1,4 +1,7 @@
-"""The three packet layouts on one bursty loss sequence: what interleaving buys, and its delay.
+"""Compare the three packet layouts on the same bursts of loss.
+Spreading each STFT column over many packets (comb, scatter) survives bursts that defeat one column
+per packet, at the cost of more delay. The last figure in each row is the share of samples that had
+to be estimated.
 
 python examples/bursty_link.py [AUDIO]
 """

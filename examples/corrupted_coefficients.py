@@ -1,4 +1,6 @@
-"""Lose some coefficients of a clip and corrupt others, find the errors, and rebuild it.
+"""Find corrupted coefficients, and recover the clip without them.
+Some of the clip's coefficients are lost, and others are changed at places that the receiver does
+not know. `find_errors` locates the changed ones.
 
 python examples/corrupted_coefficients.py [AUDIO]
 """

@@ -1,4 +1,6 @@
-"""Send one clip through five frames, with the same sequence of packet losses.
+"""Send one clip through five different frames, with the same sequence of packet losses.
+Each row gives the SNR without recovery (zero-filled) and with it. Two of the frames need ltfatpy
+and PyWavelets, and are skipped without them.
 
 python examples/five_frames.py [AUDIO]
 """

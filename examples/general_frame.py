@@ -1,4 +1,7 @@
-"""The paper's constructions on a general frame, from the canonical dual and from another."""
+"""Recover a signal with each of the paper's three constructions.
+The frame is a random matrix of 300 vectors, of which 20 are lost. Each construction corrects a
+dual of the full frame: first the canonical dual, and then a random one.
+"""
 
 import numpy as np
 

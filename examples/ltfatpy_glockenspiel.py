@@ -1,6 +1,6 @@
-"""ltfatpy's glockenspiel recording, its own dgtreal, and a tenth of the coefficients lost.
-
-This needs the `ltfat` extra.
+"""Recover ltfatpy's glockenspiel recording after losing a tenth of its coefficients.
+The coefficients come from ltfatpy's own `dgtreal`. This example needs ltfatpy: `python -m pip
+install ".[ltfat]"`.
 """
 
 import ltfatpy

@@ -1,4 +1,5 @@
-"""Lose a notch and a patch of a clip's spectrogram, and plot zero-filling beside the recovery.
+"""Recover a clip that has lost a band of frequencies and a rectangle of its spectrogram.
+The plot shows the spectrogram without recovery (zero-filled) and with it.
 
 python examples/notch_and_patch.py [AUDIO]
 """

@@ -1,4 +1,8 @@
-"""Table 1 of the paper as data. `erasureframes paper` prints it in full.
+"""Run the paper's timing experiment (its Table 1) from Python, at reduced sizes.
+Each test has N vectors in r dimensions, of which k are lost. t1 to t5 are the paper's names for
+the methods' times. Each row says how many times as fast as the pseudo-inverse (pinv) the method
+is, and gives e, the largest relative error of its dual. The command `erasureframes paper` prints
+the whole table.
 
 python examples/paper_table.py [SCALE]    # 1 is the paper's sizes, and takes long
 """

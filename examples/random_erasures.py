@@ -1,7 +1,7 @@
-"""How often do k random erasures defeat a frame? A Monte Carlo estimate for three frames.
-
-Every trial is one row with its own mask, and one call to `recover` takes all of them. The
-coefficients carry noise 60 dB down. A trial is lost if its signal comes back at under 30 dB.
+"""Estimate how often random erasures defeat each of three frames.
+The coefficients carry noise 60 dB below the signal, and a trial fails if its signal is flagged or
+comes back with an SNR under 30 dB. Each trial is one row with its own mask, and one call to
+`recover` solves all the trials.
 """
 
 import warnings

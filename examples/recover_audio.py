@@ -1,4 +1,4 @@
-"""Lose a fifth of the packets of a recording, and get it back exactly.
+"""Lose a fifth of the packets of a recording, and recover the recording exactly.
 
 python examples/recover_audio.py [AUDIO]
 """

@@ -1,4 +1,5 @@
-"""Repair a clip that has dropouts and clipping, and plot one of each before and after.
+"""Repair a clip that has dropouts and clipping.
+The plot shows one dropout and one clipped stretch, before and after the repair.
 
 python examples/repair_clip.py [AUDIO]
 """

@@ -1,4 +1,6 @@
-"""Repair coefficients that SciPy computed. For librosa or PyTorch, use ef.from_librosa."""
+"""Recover a signal from SciPy's STFT after a tenth of the coefficients are ruined.
+For librosa or PyTorch, use `from_librosa` or `from_stft` in place of `from_scipy`.
+"""
 
 from pathlib import Path
 

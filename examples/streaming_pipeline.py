@@ -1,4 +1,5 @@
-"""A file of any length through a sender, a lossy channel and a receiver, a block at a time.
+"""Stream a file through a sender, a lossy channel and a receiver.
+The file is read a block at a time, so it may be of any length.
 
 python examples/streaming_pipeline.py [IN [OUT]]
 """

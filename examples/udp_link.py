@@ -1,6 +1,5 @@
 """Send a clip from one process to another over UDP on this machine, losing packets on the way.
-
-The sender is started twice, and the live receiver follows it.
+The sender is started twice, to show that a live receiver follows a restart.
 
 python examples/udp_link.py [AUDIO]
 """

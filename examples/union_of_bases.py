@@ -1,4 +1,7 @@
-"""A frame that is not Gabor: the samples themselves, together with their DCT."""
+"""Recover lost coefficients of a transform that you define yourself.
+The frame here is the samples themselves together with their DCT, given to `OperatorFrame` as two
+functions.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""Three frames under their worst erasures, and the canonical dual beside the optimal one."""
+"""Compare three frames under the worst possible choice of erasures.
+The first table gives the condition number of the remaining vectors: the lower it is, the less
+recovery amplifies noise. The second gives the error that one erasure causes without recovery, with
+the canonical dual and with the dual that minimises this error.
+"""
 
 import erasureframes as ef
 
