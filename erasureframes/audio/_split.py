@@ -34,12 +34,14 @@ def split(data: FileBytes, suffix: str) -> tuple[list[Part], list[str]]:
         parts += more
     notes = [part.note for part in parts if part.note]
     if len(parts) > 1:
-        notes.append(f"The input is {len(parts)} recordings joined, and all are read.")
+        notes.append(f"The input is {len(parts)} recordings joined together, and all were read.")
     unread = before_tags(data, data.size) - at
     if not is_remnant(unread, data.size):
         raise damaged(at)
     if unread > 0:
-        notes.append(f"The input's last {unread:,} bytes are no whole frame of audio, nor a tag.")
+        notes.append(
+            f"The input's last {unread:,} bytes were skipped: they are not complete audio or a tag."
+        )
     return parts, list(dict.fromkeys(notes))
 
 

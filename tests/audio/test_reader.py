@@ -55,7 +55,7 @@ def test_a_capture_of_an_mp3_stream_starts_and_ends_in_mid_frame(tmp_path):
     expected = decode(whole)[:, :-576]
     assert expected.shape[1] - x.shape[1] == 2 * 576
     assert_same_sound(x[:, -4 * RATE :], expected[:, -4 * RATE :])
-    assert "no whole frame" in notes
+    assert "not complete audio" in notes
 
 
 @pytest.mark.parametrize(
