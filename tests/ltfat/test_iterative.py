@@ -69,7 +69,7 @@ def test_silence_takes_no_iteration_and_a_basis_one():
 
 
 def test_pcg_works_where_the_diagonal_is_too_costly(rng):
-    filters = [[1, 0.3], [1, -1]]
+    filters = [[2, 0], [1, -1]]  # few distinct eigenvalues, so that the bounds are found quickly
     F = ltfat.frame("filterbank", filters, [1, 3001], 2)
     f = rng.standard_normal(3001)
     with pytest.raises(ef.TooLargeError):
