@@ -1,9 +1,10 @@
 """Fixtures for all tests, and how the suite is run and summed up."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from types import SimpleNamespace
 
+import joblib
 import numpy as np
 import pytest
 import soundfile
@@ -11,6 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from erasureframes.cli import main
 from tests.helpers.oracles import clip
+
+MAX_WORKERS = 4  # each may need a gigabyte
 
 settings.register_profile(
     "seeded",
@@ -25,6 +28,45 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng():
     return np.random.default_rng(20240229)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run the tests marked slow as well")
+
+
+def is_whole_suite(config):
+    return config.args_source == pytest.Config.ArgsSource.TESTPATHS
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    """Spread the whole suite over the cores. As an `addopts`, this would need pytest-xdist."""
+    option = config.option
+    if config.pluginmanager.hasplugin("xdist") and not hasattr(config, "workerinput"):
+        if option.numprocesses is None and is_whole_suite(config) and not option.usepdb:
+            workers = min(joblib.cpu_count(), MAX_WORKERS)
+            option.numprocesses = workers if workers > 1 else 0
+        if option.numprocesses:
+            # The workers already fill the cores, and idle BLAS threads spin.
+            for library in ("OMP", "OPENBLAS", "MKL"):
+                os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    return (yield)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Skip slow tests, except for `keep` evenly spaced cases of each. A named path runs in full."""
+    if config.option.slow or not is_whole_suite(config):
+        return
+    tests = defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("slow"):
+            tests[item.function].append(item)
+    for cases in tests.values():
+        keep = cases[0].get_closest_marker("slow").kwargs.get("keep", 0)
+        kept = np.linspace(0, len(cases) - 1, keep).round()
+        for index, case in enumerate(cases):
+            if index not in kept:
+                case.add_marker(pytest.mark.skip("slow: python -m pytest --slow runs them too"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -93,6 +93,7 @@ def like_a_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
@@ -107,6 +108,7 @@ def test_examples(path, capsys, monkeypatch):
     assert missing == [], printed
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_code_on_a_page(page, capsys):

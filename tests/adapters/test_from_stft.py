@@ -17,6 +17,7 @@ from tests.helpers.oracles import assert_flags_only, assert_promise, within
 from tests.helpers.peers import peer
 
 pytestmark = [
+    pytest.mark.slow(keep=2),
     pytest.mark.filterwarnings("ignore:.*are undetermined"),
     pytest.mark.filterwarnings("ignore:A window was not provided"),
 ]
@@ -203,6 +204,7 @@ def test_from_scipy_has_scipys_columns_for_a_window_that_ends_in_zeros(rng):
     assert_allclose(ef.recover(ef.from_scipy(sft, 1025), sft.stft(x)).signal, x, 0, 1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(4, 40),

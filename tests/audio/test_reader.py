@@ -14,6 +14,8 @@ import erasureframes as ef
 from erasureframes.audio import AudioReader
 from tests.helpers.audio_files import FFMPEG, MP3, RATE, decode, encode, ffmpeg, read, sound
 
+pytestmark = pytest.mark.slow(keep=2)
+
 ID3V1 = b"TAG" + b"title".ljust(125)
 
 

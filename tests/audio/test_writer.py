@@ -9,6 +9,8 @@ import erasureframes as ef
 from erasureframes.audio import AudioReader, AudioWriter, _chunks, audio_writer, writer_like
 from tests.helpers.audio_files import RATE, decode, encode, read, sound
 
+pytestmark = pytest.mark.slow(keep=2)
+
 SUFFIXES = sorted({name.lower() for name in soundfile.available_formats()} | {"opus"})
 
 

@@ -175,6 +175,7 @@ def test_the_gaps_in_one_call_are_bounded_together():
         ef.Receiver().push(replace(packet, sequence=200_000 * n) for n in range(50))
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.sampled_from(list(GOLDEN)), st.integers(0, 40), st.integers(0, 4), st.binary(max_size=9))
 def test_any_bytes_with_a_true_crc_give_finite_samples_or_an_input_error(name, at, size, other):

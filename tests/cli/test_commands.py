@@ -110,6 +110,7 @@ def test_the_settings_are_printed_as_they_were_asked_for(run):
     assert ("10 % in bursts of 3" in out, "kaiser,9 window" in out) == (True, True)
 
 
+@pytest.mark.slow
 def test_silence(run):
     soundfile.write("quiet.wav", np.zeros(20_000), 8000)
     options = ("--bits", 8, "--loss", 0.9, "--report", "quiet.html", "--json")

@@ -157,6 +157,7 @@ def test_clipping_gets_a_note_unless_it_is_restored(run):
     assert_array_equal(read("out.wav"), read("in.wav"))
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(
     ("gain", "out", "subtype", "note"),
     [

@@ -11,6 +11,8 @@ from erasureframes.cli import main
 from tests.helpers.oracles import ROOT, clip
 from tests.helpers.peers import peer
 
+pytestmark = pytest.mark.slow(keep=2)
+
 X, RATE = clip(seconds=0.7)
 N = len(X)
 BLOCKS = ef.systematic_frame(32, 48)
@@ -65,6 +67,7 @@ def test_a_named_frame_is_made_for_each_stretch(monkeypatch):
     assert ef.snr(X, run.recovered) > 200
 
 
+@pytest.mark.slow
 def test_too_much_loss_is_flagged():
     x = X[:4000]
     assert not ef.simulate(x, RATE, frame="erb", loss=0.8).exact
@@ -82,6 +85,7 @@ def test_a_bad_frame_is_refused_before_any_work(frame, message):
         ef.simulate(X, RATE, frame=frame)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_matrix_file(tmp_path, capsys):
     scipy.io.savemat(tmp_path / "<b>.mat", {"X": BLOCKS.vectors, "N": 48})
     soundfile.write(tmp_path / "in.wav", X, RATE, "PCM_16")

@@ -34,6 +34,7 @@ def test_the_figures_are_those_of_the_whole_signals():
     )
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("layout", ["column", "comb", "scatter"])
 def test_a_quantised_link_degrades_gradually(layout):
     x, rate = clip("vowels", 1.5)

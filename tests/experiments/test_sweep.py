@@ -24,6 +24,7 @@ def assert_same(first, second):
         assert vars(a) == pytest.approx(vars(b))
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_depend_on_jobs_and_each_row_can_be_repeated(job):
     result = job()
     assert (len(result.rows), len(result.failures), len(result.groups())) == (8, 1, 4)

@@ -21,6 +21,8 @@ from tests.helpers.oracles import (
 )
 from tests.helpers.peers import peer
 
+pytestmark = pytest.mark.slow(keep=24)
+
 
 def gabor(length=75, window="hann", hop=4, n_fft=16, **options):
     return lambda: ef.GaborFrame(length, window, hop, n_fft, **options)

@@ -13,6 +13,8 @@ from erasureframes.gabor._lattice import Lattice
 from tests.helpers.oracles import assert_promise, comb_mask
 from tests.helpers.promise import EXAMPLES, RATES, check, gabor_mask, seeds
 
+pytestmark = pytest.mark.slow(keep=2)
+
 PADDINGS = {
     "zero": {"mode": "constant"},
     "reflect": {"mode": "reflect"},
@@ -73,6 +75,7 @@ def test_the_dual_and_the_bounds(boundary, length):
     assert_allclose(back, np.eye(length), rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 @settings(max_examples=EXAMPLES)
 @given(

@@ -10,6 +10,8 @@ import erasureframes as ef
 from tests.helpers.oracles import assert_promise, clip, noise_like
 from tests.helpers.peers import peer
 
+pytestmark = pytest.mark.slow(keep=2)
+
 X = clip(seconds=0.9)[0][5000:]
 GABOR = ef.GaborFrame(len(X))
 
@@ -62,6 +64,7 @@ def test_clean_input_gives_none(scale, dtype):
     assert not ef.find_errors(GABOR, c).any()
 
 
+@pytest.mark.slow
 def test_each_channel_has_its_own_errors_of_any_size():
     c = GABOR.analysis(np.stack([X, -X]))
     c[0, 5, 6], c[1, 7, 8], c[1, 9, 100], c[0, :, 60] = np.inf, 1e200, 0, 1
@@ -89,6 +92,7 @@ def test_too_many_errors_are_never_exact_and_wrong(make, share, rng):
         assert not ef.recover(frame, c, found).consistent
 
 
+@pytest.mark.slow
 def test_a_hopeless_burst_spoils_only_its_own_stretch(rng):
     wrong = rng.random(GABOR.coef_shape) < 0.01
     wrong[:, 100:106] = True
@@ -105,6 +109,7 @@ def test_whole_columns_of_garbage(rng):
     assert np.array_equal(ef.find_errors(GABOR, c), wrong)
 
 
+@pytest.mark.slow
 def test_false_finds_never_hide_an_error():
     """In the third draw, the good neighbours of one bad coefficient can explain it away."""
     frame, rng = ef.GaborFrame(88200), np.random.default_rng(5)
@@ -138,6 +143,7 @@ def mdct(length, hop):
     return ef.basis("mdct", length, hop=hop)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.filterwarnings("ignore:.*are undetermined")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_an_error_far_from_a_gap_is_inconsistent_and_found(family, rng):

@@ -10,6 +10,8 @@ import erasureframes as ef
 from tests.helpers.oracles import clip, noise_like
 from tests.helpers.peers import peer
 
+pytestmark = pytest.mark.slow(keep=2)
+
 X = clip(seconds=1.5)[0][5000:]
 FRAME = ef.GaborFrame(len(X))
 LOST = np.random.default_rng(0).random(FRAME.coef_shape) < 0.03
@@ -84,6 +86,7 @@ def test_one_coefficient_overwritten(lost, fallback):
     assert "find_errors" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.complex128, np.complex64])
 @pytest.mark.parametrize("scale", [1, 1e-20])
 def test_one_small_error_in_a_long_signal(dtype, scale):
@@ -177,6 +180,7 @@ def test_the_noise_is_estimated(level, kind, rng):
     assert result.noise == pytest.approx(level, rel=0.1)
 
 
+@pytest.mark.slow
 def test_estimating_the_noise_excuses_no_mistake():
     assert ef.recover(FRAME, FRAME.analysis(X), LOST, noise="auto").noise == 0
     c = ef.GaborFrame(len(X), "hamming").analysis(X)[:, : FRAME.coef_shape[1]]

@@ -17,7 +17,10 @@ from tests.helpers.oracles import (
     within,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
+pytestmark = [
+    pytest.mark.slow(keep=2),
+    pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning"),
+]
 
 
 @pytest.fixture(scope="module")

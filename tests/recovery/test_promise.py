@@ -54,6 +54,7 @@ def matrices(draw):
     return vectors * 10.0 ** draw(st.sampled_from([0, -30, 30]))
 
 
+@pytest.mark.slow
 @settings(max_examples=3 * EXAMPLES)
 @given(
     gabor_frames(),

@@ -19,7 +19,10 @@ from tests.helpers.oracles import (
     within,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
+pytestmark = [
+    pytest.mark.slow(keep=len(FAMILIES)),
+    pytest.mark.filterwarnings("ignore:.*are undetermined"),
+]
 
 ROUND = len(FAMILIES) * len(NOISES)  # so many cases give every family every noise
 EXAMPLES = int(os.environ.get("ERASUREFRAMES_EXAMPLES", ROUND))
@@ -60,6 +63,7 @@ def test_the_default_run_can_fail_in_every_family(family):
     assert np.array_equal(again.received, cases[0].received, equal_nan=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(8))
 def test_scattered_losses_near_the_redundancy(number):
     rng, n_fft = np.random.default_rng(number), 64

@@ -10,6 +10,8 @@ import erasureframes as ef
 from erasureframes._core import linalg
 from tests.helpers.oracles import assert_promise, clip, comb_mask
 
+pytestmark = pytest.mark.slow(keep=2)
+
 quietly = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
 LENGTH = 70_000
@@ -65,11 +67,12 @@ def test_each_fast_path(name, kind, method, x, rng):
 def test_auto_finds_the_structure_and_workers_change_nothing(kind, method, rng):
     x, frame = clip("duet")[0], ef.GaborFrame(96_000)
     c, lost = frame.analysis(x), losses(kind, frame, rng)
-    threads = threadpoolctl.threadpool_info()
-    one, three = (ef.recover(frame, c, lost, workers=workers) for workers in (1, 3))
+    with threadpoolctl.threadpool_limits(2):  # with one thread, a limit left behind would not show
+        threads = threadpoolctl.threadpool_info()
+        one, three = (ef.recover(frame, c, lost, workers=workers) for workers in (1, 3))
+        assert threadpoolctl.threadpool_info() == threads
     assert one.method == method
     assert_allclose(one.signal, three.signal, rtol=0, atol=1e-13)
-    assert threadpoolctl.threadpool_info() == threads
 
 
 @quietly
@@ -90,6 +93,7 @@ def test_flags_stay_local_to_the_damage(name, kind, x, rng):
     assert distance.min(axis=1).max() < 1500
 
 
+@pytest.mark.slow(keep=1)
 @quietly
 @pytest.mark.parametrize("method", ["matrix", "banded", "cg"])
 def test_a_lost_direction_as_long_as_the_signal_is_found(method, rng, monkeypatch):
@@ -114,6 +118,7 @@ def test_a_gap_leaves_exactly_the_samples_that_no_window_sees(x):
     assert_promise(result, x)
 
 
+@pytest.mark.slow
 @quietly
 def test_a_long_hopeless_stretch_and_a_long_operator(x, rng):
     frame = ef.GaborFrame(LENGTH)
@@ -131,6 +136,7 @@ def test_a_long_hopeless_stretch_and_a_long_operator(x, rng):
     assert not result.undetermined[1600:].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "cg"])
 def test_a_condition_number_just_under_1000_gets_no_flags(method, rng):
     u, v = (np.linalg.qr(rng.standard_normal((n, 300)))[0] for n in (300, 400))

@@ -7,7 +7,7 @@ import erasureframes as ef
 from tests.helpers.oracles import assert_promise_with_noise, clip, comb_mask, noise_like
 from tests.helpers.peers import peer
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
+pytestmark = [pytest.mark.slow(keep=2), pytest.mark.filterwarnings("ignore:.*are undetermined")]
 
 RATE = 44100
 MUSIC = np.resize(clip()[0], 2 * RATE)
@@ -41,6 +41,7 @@ def bands(frame, which):
     return frame.join([part | (index in which) for index, part in enumerate(parts)])
 
 
+@pytest.mark.slow
 def test_a_tone_in_a_narrow_lost_band_is_flagged():
     frame = ef.GaborFrame(len(MUSIC), "hann", 2048, 8192)
     x = MUSIC + 0.3 * np.cos(2 * np.pi * 100 / 8192 * TIME)
@@ -59,6 +60,7 @@ def test_a_note_in_two_lost_constant_q_bands_is_flagged():
     assert recovered(frame, x, bands(frame, (72, 73)), 60)[0].undetermined.mean() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loudness", [1, 10, 300])
 def test_a_rumble_in_the_lost_bins_is_flagged_and_consistent(loudness):
     frame = ef.GaborFrame(len(MUSIC), "hann", 1024, 4096)
@@ -81,6 +83,7 @@ def test_noise_in_one_short_stretch_is_judged_at_its_own_level(rng):
     assert 0 < result.undetermined.sum() < frame.hop
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("decibels", [80, 40])
 @pytest.mark.parametrize(
     ("hop", "kind", "share"), [(256, "cells", 0.3), (128, "cells", 0.6), (128, "packets", 0.4)]

@@ -57,6 +57,7 @@ def test_shrinkage_takes_any_length(length):
     assert np.all((y >= 1) & (y <= upper) & np.isfinite(y))
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize(("name", "least"), [("plucks.wav", 6), ("vowels.wav", 6)])
 def test_a_clip_comes_closer_to_the_original(name, least):
     x, rate = clip_of(name)
@@ -65,6 +66,7 @@ def test_a_clip_comes_closer_to_the_original(name, least):
     assert gain(x, clipped, declip(clipped, rate=rate)) > least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_each_side_and_channel_has_its_own_level(dtype):
     x = chord().astype(dtype)
@@ -128,6 +130,7 @@ def test_only_bounded_stretches_around_the_clipping_are_processed(stretches):
     assert max(stretches) < 300_000
 
 
+@pytest.mark.slow
 def test_blocks_join_without_harm(monkeypatch):
     monkeypatch.setattr(_declip, "_BLOCK", 16_000)
     x = chord(10_000)

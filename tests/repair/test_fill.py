@@ -7,6 +7,8 @@ import soundfile
 import erasureframes as ef
 from tests.helpers.oracles import ROOT
 
+pytestmark = pytest.mark.slow(keep=2)
+
 RATE = 16_000
 TIME = np.arange(8000)
 CHORD = np.sin(0.2 * TIME) + 0.5 * np.sin(0.53 * TIME + 1)
@@ -47,12 +49,14 @@ def test_a_held_note_is_not_faded():
     assert ef.snr(x[lost], ef.fill_gaps(x, lost, rate=RATE)[lost]) > 50
 
 
+@pytest.mark.slow
 def test_a_long_signal_is_filled_across_its_blocks():
     x = np.sin(0.9 * np.arange(40_000))
     lost = packets(len(x), 4, 0.1)
     assert np.abs(ef.fill_gaps(x, lost, rate=8000) - x)[500:-500].max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.complex64])
 def test_good_samples_and_precision_are_kept(dtype):
     x = (np.stack([CHORD, -CHORD]) * (1 + 2j if dtype is np.complex64 else 1)).astype(dtype)

@@ -23,7 +23,7 @@ from tests.helpers.oracles import (
 )
 from tests.helpers.peers import peer
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
+pytestmark = [pytest.mark.slow(keep=2), pytest.mark.filterwarnings("ignore:.*are undetermined")]
 
 RATE = 44100
 MUSIC = clip()[0]
@@ -92,6 +92,7 @@ def test_four_lost_columns_are_a_division_in_either_gabor_frame():
     assert results[0].undetermined_ranges() == results[1].undetermined_ranges() != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "seconds"), [(7, 0.1), (6, 0.2)])
 def test_a_dropout_under_long_wavelets_fits_in_memory(level, seconds):
     frame = wavelets("db8", level, 441_000)
@@ -115,6 +116,7 @@ def test_a_lost_band_of_wavelets_and_a_gap_round_the_ends():
     assert_flags_only(result, within(80, [0], 6000))
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_fifth_of_a_frame_of_redundancy_two_is_one_sparse_system(seed):
     frame = ef.GaborFrame(2 * RATE, "hann", 1024, 2048)
@@ -124,6 +126,7 @@ def test_a_fifth_of_a_frame_of_redundancy_two_is_one_sparse_system(seed):
     assert ef.snr(x, result.signal) > 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_pieces", [False, True])
 def test_near_the_redundancy_auto_gives_what_the_band_gives(in_pieces, rng, monkeypatch):
     frame = ef.GaborFrame(16_000, "hann", 64, 256)
@@ -210,6 +213,7 @@ def test_conjugate_gradients_say_why_they_stopped(least, options, stop, steps):
     assert np.allclose(diagonal * x, 1) == (stop == "converged")
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("noise", [0, 1e-4])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_error_of_held_samples_is_followed_to_its_end(seed, noise):

@@ -11,6 +11,8 @@ from erasureframes.solvers._band import RidgedCholesky
 from erasureframes.solvers._interpolation import InterpolatedFactors, Nodes
 from tests.helpers.oracles import assert_promise, comb_mask, noise_like, signal_for
 
+pytestmark = pytest.mark.slow(keep=2)
+
 LENGTH = 61_440
 CHIRPED = get_window("hann", 512) * np.exp(2j * np.linspace(-1, 1, 512) ** 2)
 FRAMES = {
@@ -185,6 +187,7 @@ def test_a_bad_spot_is_regularised_on_its_own(name, first, kept, rng, monkeypatc
     assert_allclose(result.signal[compared], whole.signal[compared], rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 @pytest.mark.parametrize(("hop", "combs"), [(32, 4), (24, 4), (32, 32)])
 def test_a_sample_that_no_kept_window_sees_comes_back_as_zero(hop, combs, rng):

@@ -44,6 +44,7 @@ FLAGGED = {
 }
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("name", EXACT)
 def test_narrow_regions_are_exact_for_any_signal(name, rng):
     x = np.stack([X, 1e-100 * rng.standard_normal(len(X))])
@@ -68,6 +69,7 @@ def test_a_mask_that_keeps_too_few_coefficients_is_not_factorised():
     assert ef.recover(FRAME, C, FLAGGED["quietest half"]).stages[-1].name == "cg"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["40 x 100", "300 x 60"])
 def test_one_hard_spot_does_not_flag_the_rest(name):
     result = ef.recover(FRAME, C, FLAGGED[name] | region(slice(60, 80), slice(230, 240)) | PACKETS)
@@ -93,6 +95,7 @@ def test_a_gap_among_scattered_losses_has_no_spike(rng):
     assert np.abs(result.signal).max() < 1.5 * np.abs(X).max()
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("level", [1e-9, 1e-5, 1e-2])
 @pytest.mark.parametrize("lost", [NOTCH, LARGE, HIGH], ids=["notch", "patch", "band"])
 def test_noise_is_not_amplified_past_zero_filling(level, lost, rng):

@@ -14,6 +14,8 @@ from erasureframes.gabor import _neighbours
 from erasureframes.solvers._sparse import IteratedSparse, exceeds
 from tests.helpers.oracles import assert_promise, is_real, noise_like, signal_for
 
+pytestmark = pytest.mark.slow(keep=2)
+
 quietly = pytest.mark.filterwarnings("ignore::erasureframes.errors.RecoveryWarning")
 
 LENGTH = 20_480

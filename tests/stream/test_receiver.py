@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import erasureframes as ef
 
+pytestmark = pytest.mark.slow(keep=2)
+
 RATE = 44100
 BLOCKS = ef.systematic_frame(32, 48)
 LINKS = {
@@ -185,6 +187,7 @@ def test_live_a_run_may_repeat_the_one_before_the_last(link):
     assert (receiver.restarts, receiver.exact) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_restart_is_noticed_after_a_long_run():
     link = ef.Link(frame=ef.systematic_frame(2, 3), packet_size=1)
     receiver = ef.Receiver(link)
@@ -292,6 +295,7 @@ def test_live_a_very_long_outage_is_skipped(link):
     assert (receiver.restarts, receiver.position) == (1, before + LENGTH)
 
 
+@pytest.mark.slow(keep=1)
 def test_live_memory_stays_flat_among_strays(link):
     packet, receiver, held = run(link)[1][50], ef.Receiver(link, live=True), []
     tracemalloc.start()

@@ -13,6 +13,8 @@ from scipy.ndimage import maximum_filter1d
 import erasureframes as ef
 from tests.helpers.oracles import assert_promise, clip, reduced_matrix
 
+pytestmark = pytest.mark.slow(keep=2)
+
 SMALL = {"hop": 16, "n_fft": 64}
 
 
@@ -85,6 +87,7 @@ def test_the_promise_holds_in_a_stream(layout, share, rng):
         assert result.exact or share > 0.2 or layout == "column"
 
 
+@pytest.mark.slow(keep=1)
 @pytest.mark.parametrize("layout", ["column", "comb", "scatter"])
 @pytest.mark.parametrize("share", [0.5, 0.75, 1])
 def test_a_stream_flags_only_near_what_an_svd_finds_weak(layout, share, rng):
@@ -166,6 +169,7 @@ def test_the_delay_is_bounded_even_when_nothing_arrives(rng):
     assert receiver.delay - 2 * link.hop < max(behind) <= receiver.delay
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow(rng):
     link = ef.Link(**SMALL)
     sender, receiver, held = ef.Sender(link), ef.Receiver(link), []
