@@ -84,7 +84,8 @@ def test_without_centring_only_the_ends_are_flagged(rng):
     result = ef.recover(frame, c, rng.random(c.shape) < 0.02)
     assert_promise(result, x)
     assert result.undetermined_ranges() == ef.recover(frame, c).undetermined_ranges()
-    assert result.undetermined.sum() == 641
+    # The window is zero at the first sample, and the tail is shorter than a hop.
+    assert result.undetermined.sum() == 1 + (len(x) - frame.n_fft) % frame.hop
 
 
 def test_a_gap_among_scattered_losses_has_no_spike(rng):
