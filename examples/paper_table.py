@@ -13,7 +13,7 @@ import erasureframes as ef
 
 scale = float(sys.argv[1]) if len(sys.argv) > 1 else 0.1
 print(f"Sizes are scaled by {scale:g}. The paper's figures are for scale 1, in MATLAB on a")
-print("Core i5-5200U laptop, so only ratios compare. t1, t2, t4 and t5 presuppose a known dual.")
+print("Core i5-5200U laptop, so only ratios compare. All but pinv start from a known dual.")
 
 for test in ef.paper_table(scale=scale):
     print(f"\nTest {test.number}: N = {test.N}, r = {test.r}, k = {test.k}")

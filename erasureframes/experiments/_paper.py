@@ -63,7 +63,7 @@ def paper_table(
 
     Beside the paper's rows there are two more. "step by step" is the iteration as the paper writes
     it, where t1 and t4 are its blocked form. "cholesky" is the quickest dual from scratch, and so
-    the fair rival: t1, t2, t4 and t5 presuppose a known dual.
+    the fair rival: t1, t2, t4 and t5 start from a known dual.
 
     Returns
     -------
