@@ -43,3 +43,10 @@ def test_importing_loads_no_plotting_terminal_or_peer_code():
         "print(*{'matplotlib', 'rich', 'typer', 'ltfatpy', 'librosa', 'torch'} & set(sys.modules))"
     )
     assert not subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+
+
+def test_work_on_arrays_loads_no_audio_library():
+    code = "import sys, erasureframes as ef; ef.recover, ef.fill_gaps; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "erasureframes.repair" in loaded
+    assert "soundfile" not in loaded

@@ -6,12 +6,12 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask, ceil_div, energy, runs
 from erasureframes._core.files import PathLike
-from erasureframes.audio import AudioReader, require_format, unclipped_writer, writer_like
 from erasureframes.errors import InputError
 from erasureframes.metrics import _decibels
 from erasureframes.repair._declip import declip
@@ -21,6 +21,9 @@ from erasureframes.repair._labels import Label, from_labels
 from erasureframes.repair._result import Repair
 from erasureframes.repair._spans import Span, as_mask, from_trace, joined
 from erasureframes.repair._survey import Block, Survey, block_size, blocks, survey
+
+if TYPE_CHECKING:
+    from erasureframes.audio import AudioReader
 
 _SAME_CLIPPING = 0.1  # seconds; clipped samples this close are reported as one stretch
 _EXCERPT_SECONDS = 8
@@ -44,6 +47,9 @@ def repair_file(
     With neither, they are the dropouts that are found. `progress` is told the samples that are
     done: without a total during the search, and then with it.
     """
+    # `recover` imports this package for concealment, and should not load libsndfile with it.
+    from erasureframes.audio import AudioReader, require_format, unclipped_writer, writer_like
+
     started = time.perf_counter()
     with ExitStack() as stack:
         reader = stack.enter_context(AudioReader(path))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, runs
-from erasureframes.audio import AudioReader
 from erasureframes.repair._declip import clipping_levels
 from erasureframes.repair._dropouts import find_dropouts
 from erasureframes.repair._spans import Span, joined
+
+if TYPE_CHECKING:
+    from erasureframes.audio import AudioReader
 
 #: Seconds on each side of a block: more than the longest dropout, and than the longest gap that is
 #: bridged together with its context.
