@@ -8,6 +8,7 @@ import soundfile
 from scipy.optimize import brentq
 
 import erasureframes as ef
+from erasureframes._core.arrays import runs
 
 from ._common import long_audio, recordings, table, timed
 from .gaps import CONTEXT, janssen
@@ -42,7 +43,7 @@ def straight_lines(x, lost):
 def gap_wise_janssen(x, lost):
     """The baseline on each gap in turn. Later gaps in its context hold zeros."""
     y = np.pad(x * ~lost, CONTEXT)
-    for start, stop in np.flatnonzero(np.diff(np.pad(lost, CONTEXT), prepend=False)).reshape(-1, 2):
+    for start, stop in runs(np.pad(lost, CONTEXT)):
         y[start:stop] = janssen(y, start, stop)
     return y[CONTEXT:-CONTEXT]
 

@@ -21,6 +21,11 @@ def ceil_div(a: int, b: int) -> int:
     return -(-a // b)
 
 
+def finite_or_none(value: float | None) -> float | None:
+    """A figure for strict JSON, which has no infinity and no NaN."""
+    return value if value is not None and np.isfinite(value) else None
+
+
 def is_single(array: Array) -> bool:
     return array.dtype in (np.float32, np.complex64)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask
+from erasureframes._core.arrays import Array, Mask, runs
 from erasureframes.errors import InputError, TooLargeError
 
 _WRAP = 1 << 16
@@ -51,9 +51,7 @@ def _first_restart(places: Array) -> int | None:
     """
     highest, lowest = np.maximum.accumulate(places), np.minimum.accumulate(places)
     restarts = (1 + np.flatnonzero(np.diff(highest) > _MOST_DROPOUT))[:1].tolist()
-    behind = highest - places > _MOST_MISORDER
-    edges = np.flatnonzero(np.diff(behind, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2).tolist():
+    for start, stop in runs(highest - places > _MOST_MISORDER):
         earliest = max(lowest[start - 1] - _MOST_MISORDER, highest[start] - _MOST_DROPOUT)
         resumes = stop < len(places) and places[stop] > highest[start]
         if places[start:stop].min() < earliest or not (resumes or stop == start + 1):

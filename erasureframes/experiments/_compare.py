@@ -15,12 +15,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import svds
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, Mask, peaks, probes
+from erasureframes._core.arrays import Array, Mask, finite_or_none, peaks, probes
 from erasureframes._core.linalg import gemm
 from erasureframes.duals import Method, random_dual, reduced_dual
 from erasureframes.errors import BreakdownError, InputError, MRCError
 from erasureframes.experiments._excerpts import as_matrix, damaged_start, excerpt_length
-from erasureframes.experiments._results import Simulation, finite_or_none
+from erasureframes.experiments._results import Simulation
 from erasureframes.frames import Erased, Erasures, Frame, MatrixFrame, random_frame, require_frame
 from erasureframes.metrics import snr
 

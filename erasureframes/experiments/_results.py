@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from erasureframes._core.arrays import Array, Mask
+from erasureframes._core.arrays import Array, Mask, finite_or_none
 from erasureframes.channel import Link
 from erasureframes.frames import Frame
 from erasureframes.gabor import Window
@@ -175,7 +174,3 @@ def window_name(window: Window) -> str:
     if isinstance(window, tuple) and isinstance(window[0], str):
         return ",".join(str(part).removesuffix(".0") for part in window)
     return window if isinstance(window, str) else "custom"
-
-
-def finite_or_none(value: float | None) -> float | None:
-    return value if value is not None and math.isfinite(value) else None

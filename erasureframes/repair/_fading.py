@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, runs
+from erasureframes._core.arrays import Array, Mask, ceil_div, runs
 from erasureframes._core.autoregression import burg, prediction_errors
 from erasureframes.repair._janssen import LONGEST, LOW_RATE
 
@@ -29,7 +29,7 @@ def faded(x: Array, filled: Mask, rate: float) -> Array:
     for start, stop in runs(filled):
         if start == 0 or stop == len(x) or stop - start > LONGEST * rate:
             continue  # not bridged, and so faded already
-        inside = np.arange(-(-start // step), (stop - 1) // step + 1)
+        inside = np.arange(ceil_div(start, step), ceil_div(stop, step))
         near = slice(max(inside[0] - _CONTEXT, 0), inside[-1] + 1 + _CONTEXT)
         power = np.mean(np.square(low[inside]))
         if power > 0:

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, peaks, runs
+from erasureframes._core.arrays import Array, Mask, ceil_div, peaks, runs
 from erasureframes._core.autoregression import burg, interpolate, prediction_errors
 from erasureframes.repair._rates import USUAL_RATE, model_rate
 
@@ -111,7 +111,7 @@ def _low_band(x: Array, gap: Array, rate: float) -> Array:
         return x[gap]
     step = round(rate / LOW_RATE)
     low, rate = resample_poly(x, 1, step), rate / step
-    inside = np.arange(-(-gap[0] // step), gap[-1] // step + 1)
+    inside = np.arange(ceil_div(gap[0], step), gap[-1] // step + 1)
     estimates = []
     for seconds, order in _LONG_MODELS:
         near, places = _around(low, inside, round(seconds * rate))

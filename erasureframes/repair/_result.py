@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from erasureframes._core.arrays import Array
+from erasureframes._core.arrays import Array, finite_or_none
 from erasureframes.repair._spans import Span
 
 
@@ -48,7 +47,7 @@ class Repair:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, ready for strict JSON: None stands for one that is not finite."""
-        snr = {k: v if math.isfinite(v) else None for k, v in (self.snr_db or {}).items()}
+        snr = {k: finite_or_none(v) for k, v in (self.snr_db or {}).items()}
         return {
             "rate": self.rate,
             "channels": self.channels,
