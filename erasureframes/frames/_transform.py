@@ -202,11 +202,6 @@ class Transform(Cached, ABC):
         Trying one costs a solve, so only those are given that could leave this share of the
         coefficients' energy as `misfit`.
         """
-        for remedy, factors in self._phase_conventions() if misfit > 0.1 else ():
-            yield f"They fit another phase convention: {remedy}, or use from_stft", factors
-
-    def _phase_conventions(self) -> Iterator[tuple[str, Array]]:
-        """For each other convention, its remedy, and the factors that take it to ours."""
         return iter(())
 
     def _analyse_at(self, x: Array, slots: tuple[Array, ...]) -> Array:

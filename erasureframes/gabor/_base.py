@@ -103,7 +103,9 @@ class LatticeFrame(Frame):
     ) -> list[Result]:
         return _transform.map_misfit(self._lattice, c, lost, x, function)
 
-    def _phase_conventions(self) -> Iterator[tuple[str, Array]]:
+    def _conventions(self, misfit: float) -> Iterator[tuple[str, Array]]:
+        if not misfit > 0.1:
+            return
         lattice = self._lattice
         slots = np.arange(lattice.bins)[:, None], np.arange(lattice.columns)
         for remedy, shift, drift in (
@@ -112,7 +114,8 @@ class LatticeFrame(Frame):
             ("no phase= gives that of librosa and PyTorch, so use from_librosa", 0, 0),
         ):
             other = replace(lattice, shift=shift, drift=drift)
-            yield remedy, lattice.phases(*slots) * other.phases(*slots).conj()
+            text = f"They fit another phase convention: {remedy}, or use from_stft"
+            yield text, lattice.phases(*slots) * other.phases(*slots).conj()
 
     def _analyse_at(self, x: Array, slots: tuple[Array, ...]) -> Array:
         lattice = self._lattice
