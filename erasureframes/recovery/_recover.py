@@ -153,26 +153,21 @@ def _recover(
 ) -> Recovery:
     rows, estimate = coefs.reshape(-1, *frame.coef_shape), None
     batch = coefs.shape[: coefs.ndim - len(frame.coef_shape)]
-    levels, stack = None if isinstance(noise, str) else read_noise(noise, coefs.shape), None
+    levels = None if isinstance(noise, str) else read_noise(noise, coefs.shape)
+    is_clean = levels is None and not isinstance(noise, str)
+    done: list[tuple[slice | Array, Outcome]] = []
     groups: list[Group]
     if shared is not None:
         groups = [(slice(None), shared)]
     else:
         masks, left = lost.reshape(rows.shape), np.arange(len(rows))
-        if levels is None and not isinstance(noise, str):
-            stack = recover_stack(request, frame, rows, masks)
-        groups = grouped(masks, left if stack is None else np.delete(left, stack[0]))
+        if is_clean and (stack := recover_stack(request, frame, rows, masks)):
+            done, left = [stack], np.delete(left, stack[0])
+        groups = grouped(masks, left)
     if isinstance(noise, str):
         checks.choice("noise", noise, ("auto",))
-        found = np.zeros(len(rows))
-        for which, erasures in groups:
-            found[which] = request.estimate_noise(frame, rows[which], erasures)
-        estimate = math.hypot(*found) / math.sqrt(max(len(rows), 1))
-        if found.any():
-            masks = np.broadcast_to(lost, coefs.shape).reshape(rows.shape)
-            levels = np.array(list(map(with_rounding, found, rows, masks)))
+        estimate, levels = _estimated_noise(request, frame, rows, groups)
     levels = None if levels is None else levels.reshape(rows.shape)
-    done: list[tuple[slice | Array, Outcome]] = [] if stack is None else [stack]
     for which, erasures in groups:
         own = None if levels is None else levels[which]
         done.append((which, request.run(frame, rows[which], erasures, own)))
@@ -189,6 +184,18 @@ def _recover(
     stages = tuple(Stage(*each) for each in most.items())
     flags = flags.reshape(signal.shape)
     return Recovery(signal, flags, methods, residual, fit.consistent, estimate, stages)
+
+
+def _estimated_noise(
+    request: Request, frame: Frame, rows: Array, groups: list[Group]
+) -> tuple[float, Array | None]:
+    """The RMS noise over all rows, and the level of each coefficient, or None if there is none."""
+    found, lost = np.zeros(len(rows)), np.empty(rows.shape, bool)
+    for which, erasures in groups:
+        found[which] = request.estimate_noise(frame, rows[which], erasures)
+        lost[which] = erasures.mask
+    levels = np.array(list(map(with_rounding, found, rows, lost))) if found.any() else None
+    return math.hypot(*found) / math.sqrt(max(len(rows), 1)), levels
 
 
 def _gathered(
