@@ -183,13 +183,11 @@ def _invert(F: LtfatFrame, b: Array, options: _Options) -> tuple[Array, Array]:
     residual = (rows / scale).astype(np.result_type(rows, vectors._signal_dtype))
     x, norms = np.zeros_like(residual), [np.linalg.norm(residual, axis=1)]
 
-    def converged() -> bool:
-        return bool((norms[-1] <= options.tol * norms[0]).all())
-
     def record(step: int) -> bool:
+        """Keep this step's residual, and say whether every channel has converged."""
         if step == len(norms):
             norms.append(np.linalg.norm(residual, axis=1))
-        return converged()
+        return bool((norms[-1] <= options.tol * norms[0]).all())
 
     # The rule decides, since `tol` is for each channel, and not in the preconditioner's norm.
     run = krylov.conjugate_gradients(
