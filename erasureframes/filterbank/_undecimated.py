@@ -12,9 +12,10 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
-from erasureframes._core.arrays import Array, Mask, batches
+from erasureframes._core.arrays import EPS, Array, Mask, batches
 from erasureframes._core.krylov import Operator
 from erasureframes._core.linalg import BandedCholesky
 from erasureframes._core.parallel import thread_map, using
@@ -34,6 +35,7 @@ from erasureframes.frames import (
 from erasureframes.solvers import Driver
 
 _TIGHT = 1e-13  # the spread of the frame bounds that is only rounding
+_FFT_ROUNDING = 4 * EPS  # of the largest coefficient
 _RIDGE = 1e-12  # relative to S: a hundred times the rounding of a row of its band
 _ENTRY_FLOPS = 500.0  # that an entry of the k×k band costs to look up and solve with
 _NEARLY_TIGHT = 1e-9  # PyWavelets lists its symlets to 12 digits; refinement makes up for that
@@ -59,6 +61,16 @@ class UndecimatedFrame(PartedFrame):
     @cached_property
     def _diagonal(self) -> Array:
         return np.asarray(np.square(np.abs(self._responses)).sum(axis=0))
+
+    def analysis(self, x: ArrayLike, *, workers: int | None = None) -> Array:
+        """As `Frame.analysis`. A coefficient that only the FFT's rounding reaches is zero.
+
+        If all else were lost, that rounding would be taken for a signal, and no signal fits it.
+        """
+        c = super().analysis(x, workers=workers)
+        size = np.abs(c)
+        c[size < _FFT_ROUNDING * size.max(axis=(-2, -1), keepdims=True, initial=0)] = 0
+        return c
 
     def analyse_rows(self, x: Array) -> Array:
         spectra, c = (
