@@ -62,7 +62,7 @@ def pytest_collection_modifyitems(config, items):
         if item.get_closest_marker("slow"):
             tests[item.function].append(item)
     for cases in tests.values():
-        keep = cases[0].get_closest_marker("slow").kwargs.get("keep", 0)
+        keep = cases[0].get_closest_marker("slow").kwargs.get("keep", 1)
         kept = np.linspace(0, len(cases) - 1, keep).round()
         for index, case in enumerate(cases):
             if index not in kept:

@@ -251,7 +251,8 @@ def test_hopeless_recovery_is_flagged(frame, fallback, share, rng):
     lost = rng.random(frame.coef_shape) < share
     with pytest.warns(ef.RecoveryWarning, match="not exact"):
         result = ef.recover(frame, frame.analysis(x), lost, fallback=fallback)
-    assert result.undetermined.all() or share < 1
+    assert result.undetermined[weakly_seen(frame, lost, 1e10, part=1e-4)].all()
+    assert result.undetermined.mean() > 0.5
     assert_promise(result, x)
     assert_flags_only(result, weakly_seen(frame, lost))
 

@@ -18,6 +18,11 @@ def noise_like(rng, shape, real=True):
     return values if real else values + 1j * rng.standard_normal(shape)
 
 
+def white_noise(rng, c):
+    """Errors of RMS 1 for the coefficients c."""
+    return noise_like(rng, c.shape, np.isrealobj(c)) / (1 if np.isrealobj(c) else np.sqrt(2))
+
+
 def is_real(frame):
     return not np.iscomplexobj(frame.synthesis(frame.analysis(np.ones(frame.length))))
 
@@ -58,6 +63,18 @@ def condition_number(frame, lost):
     return values[0] / values[-1] if spans else np.inf
 
 
+def deviation(frame, lost, levels):
+    """What noise of these levels leaves in each sample of weighted least squares, by an SVD."""
+    rows = (frame.to_matrix().conj().T / np.broadcast_to(levels, lost.shape).reshape(-1, 1))[
+        ~np.ravel(lost)
+    ]
+    if is_real(frame) and np.iscomplexobj(rows):  # each part has half of the noise's power
+        rows = np.sqrt(2) * np.concatenate([rows.real, rows.imag])
+    rows = np.concatenate([rows, np.zeros((max(frame.length - len(rows), 0), frame.length))])
+    _, values, directions = np.linalg.svd(rows, full_matrices=False)
+    return np.linalg.norm(directions / np.maximum(values, 1e-100)[:, None], axis=0)
+
+
 def comb_mask(shape, combs, rate, rng, real=True):
     period = 2 * combs
     residues = np.arange(shape[0]) % period
@@ -87,7 +104,7 @@ def assert_promise_with_noise(result, x, baseline):
     )
 
 
-def weakly_seen(frame, lost, condition=1e3):
+def weakly_seen(frame, lost, condition=1e3, part=1e-12):
     """The samples that have a part in a direction which the kept vectors hardly see, by an SVD.
 
     Such a direction's singular value is under the largest over `condition`. Every other sample is
@@ -98,7 +115,7 @@ def weakly_seen(frame, lost, condition=1e3):
     _, values, directions = np.linalg.svd(matrix, full_matrices=False)
     rounding = 1e-12 * np.abs(frame.to_matrix()).max()
     weak = directions[values <= max(values[0] / condition, rounding)]
-    return np.linalg.norm(weak, axis=0) > 1e-12  # above the SVD's own rounding
+    return np.linalg.norm(weak, axis=0) > part  # by default, above the SVD's own rounding
 
 
 def within(distance, times, length):

@@ -19,10 +19,7 @@ from tests.helpers.oracles import (
     within,
 )
 
-pytestmark = [
-    pytest.mark.slow(keep=len(FAMILIES)),
-    pytest.mark.filterwarnings("ignore:.*are undetermined"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*are undetermined")
 
 ROUND = len(FAMILIES) * len(NOISES)  # so many cases give every family every noise
 EXAMPLES = int(os.environ.get("ERASUREFRAMES_EXAMPLES", ROUND))
@@ -30,7 +27,13 @@ CHOSEN = os.environ.get("ERASUREFRAMES_SEEDS", "").replace(",", " ").split()
 SEEDS = [int(seed) for seed in CHOSEN] or range(EXAMPLES)
 
 
-@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{family_of(seed)}")
+def as_parameter(seed):
+    """The quick suite runs the first case of every family."""
+    marks = [pytest.mark.slow] * (seed >= len(FAMILIES))
+    return pytest.param(seed, id=f"{seed}-{family_of(seed)}", marks=marks)
+
+
+@pytest.mark.parametrize("seed", [as_parameter(seed) for seed in SEEDS])
 def test_the_promise(seed):
     case = Case(seed)
     print(case)  # pytest shows this with any failure
@@ -41,6 +44,7 @@ def test_the_promise(seed):
     assert result.consistent
     if case.level:
         assert_promise_with_noise(result, x, np.abs(frame.dual().synthesis(case.errors)).max())
+        assert np.abs(result.signal).max() < 3
     elif case.noise == "single":
         assert result.signal.real.dtype == np.float32
         assert np.isfinite(result.signal).all()
@@ -53,6 +57,7 @@ def test_the_promise(seed):
     assert_flags_only(result, case.may_be_flagged())
 
 
+@pytest.mark.slow(keep=2)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_default_run_can_fail_in_every_family(family):
     cases = [Case(seed) for seed in range(ROUND) if family_of(seed) == family]
