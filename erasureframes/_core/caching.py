@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
 
 
 class Cached:
@@ -14,3 +18,17 @@ class Cached:
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
+
+
+class Lazy(Generic[Value]):
+    """A value that is computed when it is first read, or pickled, which its function may not be."""
+
+    def __init__(self, compute: Callable[[], Value]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def value(self) -> Value:
+        return self._compute()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"value": self.value}

@@ -139,7 +139,7 @@ class BandSystem:
                 self._factor = BandedCholesky(band)
         except np.linalg.LinAlgError:
             raise Singular from None
-        gain = float(np.abs(self.solve(probes(1, atoms.size))).max(initial=1))
+        gain = float(np.abs(self.solve(probes(3, atoms.size))).max(initial=1))
         if not gain * atoms.precision < 1e-3:  # fewer than three digits would be left
             raise Singular
         self.inverse_norm = gain if trusted else None

@@ -14,7 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array, Mask, batches, is_single, probes, with_precision
+from erasureframes._core.arrays import (
+    Array,
+    Mask,
+    batches,
+    energy,
+    is_single,
+    probes,
+    with_precision,
+)
 from erasureframes._core.caching import Cached
 from erasureframes.errors import InputError
 
@@ -237,6 +245,19 @@ class Transform(Cached, ABC):
         """About the mean of ``‖x_n‖²`` over the vectors that are not lost."""
         response = np.square(np.abs(self.analyse_rows(probes(4, self.length)))).mean(axis=0)
         return 0.0 if lost.all() else float(response[~lost].mean())
+
+    @cached_property
+    def _power(self) -> float:
+        """The mean of the frame operator's diagonal, which is the bound of a tight frame."""
+        if self._stored_vectors is not None:
+            return energy(self._stored_norms) / self.length
+        tests = (
+            np.eye(self.length)
+            if self.length <= 64
+            else probes(1 + 512 // self.length, self.length)
+        )
+        c = self.analyse_rows(tests.astype(self._signal_dtype))
+        return float((np.square(np.abs(c)) * self._weights).sum()) / energy(tests)
 
     @property
     def _signal_dtype(self) -> type[np.inexact[Any]]:

@@ -211,6 +211,10 @@ class LatticeFrame(Frame):
     def _vector_power(self, lost: Mask) -> float:
         return float(np.square(np.abs(self._lattice.window)).sum())
 
+    @cached_property
+    def _power(self) -> float:
+        return float(self._diagonal.regular.mean())
+
     @property
     def _support(self) -> int:
         return len(self._lattice.window)

@@ -8,6 +8,7 @@ reduced dual for all the blocks. What no choice of ``c_E`` can cancel of ``H_R c
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,15 @@ from erasureframes._core.arrays import EPS, Array, Mask
 from erasureframes.recovery._fit import Fit
 from erasureframes.recovery._request import Outcome
 from erasureframes.recovery._subspace import likeliest_in_subspace
-from erasureframes.solvers import SINGULAR, UNIFORM, allowed_error, quantiser_errors, unseen_samples
+from erasureframes.solvers import (
+    SINGULAR,
+    UNIFORM,
+    allowed_error,
+    least_peak,
+    quantiser_errors,
+    swamped,
+    unseen_samples,
+)
 
 _NULL = 1e3 * EPS  # a singular value of H_E that is only rounding
 _ROUNDING = 1e-9  # the misfit that is put down to rounding, relative to the largest coefficient
@@ -33,10 +42,7 @@ class _Errors(NamedTuple):
     largest: Array
     allowed: Array
     improvable: Mask
-
-    @property
-    def flags(self) -> Mask:
-        return np.asarray((self.largest > self.allowed).any(axis=0))
+    flags: Mask
 
 
 class BlockRecovery:
@@ -67,15 +73,16 @@ class BlockRecovery:
             u, values, vt = np.linalg.svd(self._checks[:, lost], full_matrices=False)
             fit = self._fit(c, noise, u[:, values > _NULL]) if check else None
         if not repair:
-            return Outcome(c.swapaxes(1, 2) @ self._dual.T, flags, "matrix", fit)
+            signals = c.swapaxes(1, 2) @ self._dual.T
+            return Outcome(signals, flags, "matrix", fit, error=_bars(self._dual, noise))
         dual = self._reduced_dual(lost, u, values, vt)
         if dual is not None:
             signals = c.swapaxes(1, 2) @ dual.T
             errors = self._errors(dual, signals, noise, lost)
             if not (errors.flags.any() or (fallback == "conceal" and errors.improvable.any())):
-                return Outcome(signals, flags, "matrix", fit)
-        signals, flags = self._past_the_limit(c, lost, noise, fallback == "conceal", past)
-        return Outcome(signals, flags, "pinv", fit)
+                return Outcome(signals, flags, "matrix", fit, error=_bars(dual, noise))
+        signals, flags, dual = self._past_the_limit(c, lost, noise, fallback == "conceal", past)
+        return Outcome(signals, flags, "pinv", fit, error=_bars(dual, noise))
 
     def _fit(self, c: Array, noise: Array, cancelled: Array) -> Fit:
         """Judge ``H c``, less its part in the range of H_E, whose basis is `cancelled`.
@@ -107,21 +114,25 @@ class BlockRecovery:
         worst = noise.max(axis=1, keepdims=True)
         if not worst.any():
             none = np.zeros((len(noise), len(dual)))
-            return _Errors(none, none, none > 0)
+            return _Errors(none, none, none > 0, np.zeros(len(dual), bool))
         deviation, largest = quantiser_errors(dual, noise)
-        # Amplified noise must not pass for signal, so this is the least that the peak can be.
-        peak = (np.abs(signals).max(axis=1) - largest).max(axis=1, keepdims=True, initial=0)
         # Samples that are sent as they are may have no error at all with nothing lost.
-        lossless = quantiser_errors(self._dual, noise)[0].max(axis=1, keepdims=True)
-        allowed = allowed_error(peak, 0.0 if self._samples else lossless)
+        lossless = quantiser_errors(self._dual, noise)[0].max(axis=1, keepdims=True) * (
+            not self._samples
+        )
+        loudest = np.abs(signals).max(axis=1)
+        peak = least_peak(loudest, largest)
         largest[:, np.flatnonzero(~lost[: self._samples])] = 0  # no worse than with nothing lost
         improvable = deviation > np.maximum(_IMPROVABLE * peak, _GAIN * worst / self._top)
-        return _Errors(largest, np.broadcast_to(allowed, largest.shape), improvable)
+        allowed = np.broadcast_to(allowed_error(peak, lossless), largest.shape)
+        return _Errors(
+            largest, allowed, improvable, np.asarray(swamped(largest, peak, lossless).any(axis=0))
+        )
 
     def _past_the_limit(
         self, c: Array, lost: Mask, noise: Array, conceal: bool, past: Array
-    ) -> tuple[Array, Mask]:
-        """Each singular vector is known, known roughly, or not at all."""
+    ) -> tuple[Array, Mask, Array]:
+        """Each singular vector is known, known roughly, or not at all. Also gives the dual."""
         u, values, vt = np.linalg.svd(self._matrix * ~lost[:, None], full_matrices=False)
         seen = values > SINGULAR * self._top
         inverse = np.where(seen, 1 / np.where(seen, values, 1), 0)
@@ -144,8 +155,18 @@ class BlockRecovery:
             else:
                 spread = np.abs(known).mean() or 1.0
                 estimate = known + measured / (1 + (deviation / spread) ** 2) @ vt[weak]
+            # With few bits, even the strong directions may bring more noise than signal.
+            sure = signal[:, ~flags] / (level or 1.0)
+            if level and sure.any():
+                noisy = np.square(inverse[~weak]) @ np.square(vt[~weak])
+                estimate = estimate / (1 + noisy / np.square(sure).mean())
             # A sample that is not flagged takes the model's value only if the data allow it.
             agrees = np.abs(estimate - signal).max(axis=0) <= leeway[row]
             open_ = flags | (improvable & agrees)
             signal[:, open_] = estimate[:, open_]
-        return signals, flags
+        return signals, flags, dual
+
+
+def _bars(dual: Array, noise: Array) -> Callable[[int], Array]:
+    """The rows of the dual give the error exactly, as ``(channels, 1, samples)``, with no probe."""
+    return lambda _: quantiser_errors(dual, noise)[0][:, None]

@@ -1,119 +1,106 @@
-"""Regularisation for noisy coefficients.
-
-The plain inverse amplifies noise where little was kept. With noise of power σ² on a coefficient
-and a white signal of local power p, the best linear estimate solves ``(S + λ) h = b`` with
-``λ = σ² / p``. Audio is not white: where the lost coefficients are quieter than the rest, with
-power v, taking them for zero is itself a good estimate h0. A further ridge pulls towards it::
-
-    (S + μ) h = b + (μ - λ) h0,    μ = max(λ, σ² / v)
-"""
+"""The noise that was declared for one signal's coefficients."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, energy, peaks
-from erasureframes.errors import NotAFrameError
-from erasureframes.frames import Frame
-from erasureframes.recovery._fit import white_coefficients
-from erasureframes.solvers import Solver
+from erasureframes._core.arrays import Array, Mask
+from erasureframes.frames import Frame, Index
+from erasureframes.solvers import TAIL, allowed_error
 
-_LEAST_SIGNAL = 0.05  # the share of the noise's power that the signal is always taken to have
-_STEPS = 200
-# A few coefficients hold most of a tonal signal. One weak direction among those would cost more
-# than the ridge gains, so p is raised by their kurtosis over a Gaussian's, up to this factor.
-_MOST_COLOUR = 10.0
-# The verdict is on the unbiased solution. A ridge may move a sample that is not flagged by this
-# share of the peak, or by so many times the noise of a sample, which leaves the promise intact.
-_SHRINKAGE, _NOISE_LEVELS = 0.02, 10.0
-# Zero-filling is far behind once the lost coefficients are so many times as strong as the most
-# that the noise can be amplified to.
-_LOUD = 10.0
+_SEED = 0xE4404
+_UNEQUAL = 1.05  # weights that gain less than this factor of the error's power are not used
+_WIDEST = 1e-7  # the least level over the highest; a smaller one would be lost in rounding
 
 
 class Noise:
-    """The power of each row's received coefficients, and of their noise, around each sample."""
+    """Independent errors in the coefficients `c`, with these RMS `levels`.
 
-    def __init__(self, frame: Frame, c: Array, lost: Mask, levels: Array) -> None:
-        self._frame, self._lost, self._levels = frame, lost, levels
-        self._vector_power = frame._vector_power(lost)
-        self._received, self._noise, self._highest, self._colour = [], [], [], []
-        #: The highest noise level over the signal's highest local RMS, in the worst row.
-        self.relative = 0.0
-        count, size = float(frame._spread(~lost).max()), np.count_nonzero(~lost)
-        for row, level in zip(c, levels, strict=True):
-            kept, noise = np.where(lost, 0, np.abs(row)), np.where(lost, 0, level)
-            self._highest.append(highest := float(noise.max()))
-            unit = max(kept.max(), highest) or 1.0
-            power = np.square(kept / unit)
-            self._received.append(frame._spread(power))
-            kurtosis = size * energy(power) / (float(power.sum()) ** 2 or 1.0)
-            self._colour.append(min(max(kurtosis / 3, 1.0), _MOST_COLOUR))
-            self._noise.append(frame._spread(np.square(noise / unit)))
-            if worst := count * (highest / unit) ** 2:
-                ratio = worst / (worst + float(self._received[-1].max()))
-                self.relative = max(self.relative, math.sqrt(ratio))
+    Attributes
+    ----------
+    highest : float
+        The highest level of a received coefficient.
+    shape : ndarray or float
+        The levels over the highest, and zero where lost; just 1 if they are all the same.
+    """
 
-    def _ridge(self, row: int) -> Array | float:
-        """λ for one row: for each sample if the frame is local in time."""
-        noise, received = self._noise[row], self._received[row]
-        signal = np.maximum(received - noise, _LEAST_SIGNAL * noise)
-        ridge = self._vector_power * noise / np.where(signal > 0, signal, 1)
-        return ridge if ridge.ndim else float(ridge)
+    #: Whether the errors are independent of the signal, so that shrinking it towards zero pays.
+    is_additive = True
+    #: How many times as much as white noise the errors may have along one weak direction.
+    colour = 1.0
 
-    def regularise(
-        self, solver: Solver, row: int, c: Array, x: Array, flags: Mask
-    ) -> tuple[Array, Array | float]:
-        """The best linear estimate for one row of coefficients, from its solution x.
+    def __init__(self, frame: Frame, lost: Mask, c: Array, levels: Array) -> None:
+        self.frame, self.lost, self._levels = frame, lost, levels
+        kept = levels[~lost] if any(levels.strides) else levels.flat[: not lost.all()]
+        self.highest = float(kept.max(initial=0))
+        is_white = self.highest == kept.min(initial=self.highest)
+        self.shape: Array | float = 1.0 if is_white else np.where(lost, 0, levels / self.highest)
 
-        Also returns the eigenvalue of S below which the noise outweighs the signal.
+    @property
+    def is_white(self) -> bool:
+        return not np.ndim(self.shape)
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """``1 / σ²`` over its largest value, and zero where lost. None if it would gain little."""
+        if self.is_white:
+            return None
+        power = np.square(np.maximum(self.shape, _WIDEST))
+        kept = power[~self.lost]
+        if kept.mean() * (1 / kept).mean() < _UNEQUAL:
+            return None
+        return np.where(self.lost, 0, kept.min() / power)
+
+    @cached_property
+    def lowest(self) -> float:
+        """The level that has a weight of one."""
+        if self.weights is None:
+            return self.highest
+        return self.highest * max(float(np.asarray(self.shape)[~self.lost].min()), _WIDEST)
+
+    @cached_property
+    def lossless(self) -> float:
+        """The standard deviation of the noisiest sample if nothing were lost, or a little less.
+
+        It is that of a tight frame of the same power, since no other frame leaves less. Weights
+        turn the mean of the levels around a sample into a harmonic mean.
         """
-        white, scale = self._ridge(row), solver._scale
-        if not np.any(white):
-            return x, 0.0
-        ridge, filled, quiet = white, x, 0.0
-        if not solver.is_diagonal:  # else each sample stands alone, and its local power says all
-            ridge = white / self._colour[row]
-            filled, quiet = self._zero_filled(solver, row, c, x, flags)
-        total = np.maximum(ridge, quiet * scale) if quiet else ridge
-        pull = (total - ridge) * filled / (1 + ridge / scale)
-        # A solver's own ridge may be too small to keep the noise out of the flagged samples.
-        trusted = ~flags | (total <= solver.tolerance.weakest * scale)
-        start = np.where(trusted, x, filled)
-        inverse = solver.regularised(total, 1e-2 * solver.tolerance.error, _STEPS)
-        change = start - x + inverse(solver.residual(c, start) - total * start + pull)
-        peak = float(np.abs(x[:, ~flags]).max(initial=0))
-        limit = max(_SHRINKAGE * peak, _NOISE_LEVELS * self._highest[row] / math.sqrt(scale))
-        excess = np.maximum(np.abs(change) / limit, 1)
-        return x + change / np.where(flags, 1, excess), np.maximum(white, total)
+        if not self.highest or not any(self._levels.strides):
+            return self.unweighted
+        known = ~self.lost | (self._levels > 0)
+        power = np.square(np.clip(self._levels / self.highest, _WIDEST, 1 / _WIDEST))
+        return self._deviation(self.frame._spread(known), self.frame._spread(known / power))
 
-    def _zero_filled(
-        self, solver: Solver, row: int, c: Array, x: Array, flags: Mask
-    ) -> tuple[Array, float]:
-        """h0, and ``σ² / v``: zero where that is too small to matter.
+    @cached_property
+    def unweighted(self) -> float:
+        """`lossless`, for least squares without weights."""
+        if self.is_white:
+            return self._deviation(np.ones(1), np.ones(1))
+        spread = self.frame._spread
+        return self._deviation(spread(np.square(self.shape)), spread(~self.lost))
 
-        What least squares would add to h0 comes from the lost coefficients and from the noise.
-        White noise in place of each shows how much, and so gives v by the method of moments.
-        """
-        frame, lost, level = self._frame, self._lost, self._highest[row]
-        if not lost.any():
-            return x, 0.0
-        try:
-            dual = frame.dual()
-        except NotAFrameError:
-            return x * ~flags, 0.0
-        filled = dual._synthesise_kept(c, lost)
-        power = float(np.square(self._levels[row][~lost] / level).mean())
-        amplified = power * np.count_nonzero(lost) / (solver.tolerance.weakest * solver._scale)
-        if not flags[solver.wanted].any() and energy((x - filled) / level) > _LOUD * amplified:
-            return filled, 0.0
-        white = white_coefficients(frame)
-        noise, unit = white * (self._levels[row] / level), float(peaks(filled)[0, 0]) + level
-        from_noise = solver.residual(noise, dual._synthesise_kept(noise, lost))
-        from_lost = solver.operator(dual._synthesise_kept(white, ~lost))
-        seen = len(white) * energy(solver.residual(c, filled) / unit)
-        signal = seen - energy(from_noise) * (level / unit) ** 2
-        expected = energy(from_lost) * power * (level / unit) ** 2
-        return filled, float(expected / max(signal, _LEAST_SIGNAL * expected, 1e-300))
+    def _deviation(self, total: Array, count: Array) -> float:
+        frame, power = self.frame, float((total / np.where(count > 0, count, np.inf)).max())
+        share = float(frame._weights.mean()) / (2 if frame._field == "mixed" else 1)
+        return self.highest * math.sqrt(power * share / (frame._power or math.inf))
+
+    def harmless(self, peak: float) -> float:
+        """The eigenvalue of S above which this noise cannot break the promise."""
+        frame, allowed = self.frame, float(allowed_error(peak, self.lossless))
+        share = float(frame._weights.max()) / (2 if frame._field == "mixed" else 1)
+        return share * (TAIL * self.highest / allowed) ** 2 if allowed else 0.0
+
+    def draw(self, rows: slice, index: Index = (...,)) -> Array:
+        """Some of a fixed series of noise probes, in units of `highest`, in the slots `index`."""
+        shape = np.broadcast_to(self.shape, self.frame.coef_shape)[index]
+        rng, size = (
+            np.random.default_rng([_SEED, rows.start]),
+            (rows.stop - rows.start, *shape.shape),
+        )
+        if self.frame._field == "real":
+            return np.asarray(rng.uniform(-1, 1, size) * (math.sqrt(3) * shape))
+        parts = rng.uniform(-1, 1, (*size, 2)).view(np.complex128)[..., 0]
+        return np.asarray(parts * (math.sqrt(1.5) * shape))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Literal, TypeAlias, get_args
 
@@ -12,9 +13,12 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask, is_single, with_precision
+from erasureframes._core.caching import Lazy
 from erasureframes.duals import Method, checked_request
 from erasureframes.errors import InputError, RecoveryWarning
 from erasureframes.frames import Erased, Erasures, Frame, require_received
+from erasureframes.recovery._bands import Bands, joined, named_bands
+from erasureframes.recovery._error_bars import BAR_PROBES
 from erasureframes.recovery._fit import Fit
 from erasureframes.recovery._losses import Group, grouped, read_losses, read_noise
 from erasureframes.recovery._mismatch import mismatch_warning
@@ -45,7 +49,8 @@ def recover(
     sample. From noise-free double-precision coefficients, every sample that is not flagged is
     within 1e-6 of the signal's peak, and nothing is flagged if the reduced frame's matrix has a
     condition number under 1e3. With `noise` at its true level, a sample that is not flagged is
-    within 10 % of the peak, or 30 times the largest error that the noise leaves with no loss.
+    within 10 % of the peak, or within 60 standard deviations of the noise that is left in the
+    noisiest sample when nothing is lost. The result's `error` gives each sample's own deviation.
 
     Parameters
     ----------
@@ -57,9 +62,10 @@ def recover(
         By default NaNs mark the losses. What a masked array hides is lost in either case.
     noise : float, array_like or "auto"
         The RMS error of a received coefficient, broadcast against `c`. The solution is then
-        regularised, and a sample is flagged where the noise would swamp it. "auto" takes the
-        noise for white and estimates its level from the residual, at the cost of a second solve.
-        It also allows for the rounding of coefficients that were stored as float16 or bfloat16.
+        regularised, and a sample is flagged where the noise would swamp it. Unequal levels weight
+        the least squares. "auto" takes the noise for white and estimates its level from the
+        residual, at the cost of a second solve. It also allows for the rounding of coefficients
+        that were stored as float16 or bfloat16.
     check : bool
         Compare the analysis of the result with the received coefficients, which costs about one
         analysis. Without it, `exact` speaks only of the mask.
@@ -67,7 +73,7 @@ def recover(
         What the flagged samples get: regularised least squares, or an estimate from an
         autoregressive model of the audio around them, both with a `RecoveryWarning`; or `MRCError`.
     rate : float, optional
-        Samples per second, by which concealment sizes its models.
+        Samples per second, by which concealment sizes its models, and a warning names frequencies.
     dual, method, workers
         As in `reduced_dual`. If one of the paper's constructions does not give an exact signal,
         a solver that can flag samples takes over, and the result's `method` names it.
@@ -133,13 +139,13 @@ def recover(
         check=bool(check),
     )
     with parallel.using(workers):
-        result = _recover(request, frame, coefs, lost, shared, noise)
+        result, parts = _recover(request, frame, coefs, lost, shared, noise)
         if not result.consistent:
             evidence = result.signal, result.undetermined, result.residual or 0.0
             warning = mismatch_warning(frame, coefs, lost, *evidence, result.noise is not None)
             warnings.warn(warning, stacklevel=2)
-    if result.undetermined.any():
-        warnings.warn(_warning(result, fallback), stacklevel=2)
+        if result.undetermined.any():
+            warnings.warn(_warning(result, parts, fallback, rate), stacklevel=2)
     return result
 
 
@@ -150,7 +156,7 @@ def _recover(
     lost: Mask,
     shared: Erasures | None,
     noise: ArrayLike,
-) -> Recovery:
+) -> tuple[Recovery, list[Outcome]]:
     rows, estimate = coefs.reshape(-1, *frame.coef_shape), None
     batch = coefs.shape[: coefs.ndim - len(frame.coef_shape)]
     levels = None if isinstance(noise, str) else read_noise(noise, coefs.shape)
@@ -183,7 +189,21 @@ def _recover(
     most = max((part.stages for part in parts), key=len, default={})
     stages = tuple(Stage(*each) for each in most.items())
     flags = flags.reshape(signal.shape)
-    return Recovery(signal, flags, methods, residual, fit.consistent, estimate, stages)
+    bars = [(which, part.error) for which, part in done if part.error]
+    bands = [part.bands for part in parts if part.undetermined.any()]
+    error = Lazy(partial(_error_bars, signal.shape, bars)) if bars else None
+    missing = Lazy(lambda: joined(band for each in bands for band in each())) if bands else None
+    verdict = residual, fit.consistent, estimate, stages
+    return Recovery(signal, flags, methods, *verdict, _error=error, _bands=missing), parts
+
+
+def _error_bars(
+    shape: tuple[int, ...], bars: list[tuple[slice | Array, Callable[[int], Array]]]
+) -> Array:
+    error = np.zeros(shape)
+    for which, measure in bars:
+        error.reshape(-1, shape[-1])[which] = measure(BAR_PROBES)
+    return error
 
 
 def _estimated_noise(
@@ -211,11 +231,23 @@ def _gathered(
     return signal, flags
 
 
-def _warning(result: Recovery, fallback: str) -> RecoveryWarning:
+def _warning(
+    result: Recovery, parts: list[Outcome], fallback: str, rate: float | None
+) -> RecoveryWarning:
     ranges = result.undetermined_ranges()
     filled = "concealed" if fallback == "conceal" else "filled by regularised least squares"
-    return RecoveryWarning(
+    text = (
         f"recovery is not exact: {np.count_nonzero(result.undetermined):,} of "
         f"{result.undetermined.size:,} samples, between sample {ranges[0][0]} and "
         f"{ranges[-1][1] - 1}, are undetermined and were {filled}; see result.undetermined"
+    )
+    bands: Bands = []
+    for part in parts:
+        if part.undetermined.any():
+            if not (own := part.lasting_bands()):
+                return RecoveryWarning(text)
+            bands += own
+    return RecoveryWarning(
+        f"{text}. In the middle of that stretch, only the frequencies from "
+        f"{named_bands(joined(bands), rate)} are missing; see result.undetermined_bands"
     )

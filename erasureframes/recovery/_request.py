@@ -1,9 +1,10 @@
-"""The steps of one recovery: solve, check the fit, regularise, conceal."""
+"""The steps of one recovery: solve, check the fit, shrink the noise, conceal."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from erasureframes._core import parallel
 from erasureframes._core.arrays import Array, Mask, with_precision
 from erasureframes.duals import Plan
 from erasureframes.frames import Erasures, Frame
+from erasureframes.recovery._bands import Bands, lasting_bands, undetermined_bands
 from erasureframes.recovery._conceal import conceal
+from erasureframes.recovery._error_bars import error_bars
 from erasureframes.recovery._fit import (
     Fit,
     check_fit,
@@ -19,10 +22,13 @@ from erasureframes.recovery._fit import (
     white_coefficients,
 )
 from erasureframes.recovery._noise import Noise
+from erasureframes.recovery._shrinkage import Shrinkage
 from erasureframes.recovery._solve import Solution, solve
 from erasureframes.solvers import Excerpt, Settings, Tolerance, mrc_error
 
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps) / 4  # RMS, relative
+_GUESS = 0.7  # of a rough estimate of the peak: the true peak is seldom lower
+_MISJUDGED = 4.0  # a solve is repeated if the peak turns out so many times the guess
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,11 @@ class Outcome:
     method: str
     fit: Fit | None = None
     stages: dict[str, int] = field(default_factory=dict)
+    #: With noise: takes a number of probes, and measures the standard deviation of each sample.
+    error: Callable[[int], Array] | None = None
+    #: With flags: they measure the missing bands, of the whole signal and amid the flags.
+    bands: Callable[[], Bands] = list
+    lasting_bands: Callable[[], Bands] = list
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,7 @@ class Request:
     require_finite: Callable[[], None] = field(default=lambda: None)
     rate: float | None = None
     check: bool = False
+    model: type[Noise] = Noise
 
     def run(
         self, frame: Frame, c: Array, erasures: Erasures, levels: Array | None = None
@@ -61,42 +73,94 @@ class Request:
         view = frame._plain() if self.start is None else None
         if view is not None:
             plain, carry, carry_mask = view
-            levels = None if levels is None else carry(levels)
+            levels = None if levels is None else np.abs(carry(levels))
             return self.run(plain, carry(c), Erasures(carry_mask(erasures.mask)), levels)
         if frame._field == "real" and np.iscomplexobj(c):
-            levels = None if levels is None else np.concatenate([levels, levels]) / np.sqrt(2)
-            both = self.run(frame, np.concatenate([c.real, c.imag]), erasures, levels)
-            real, imaginary = np.split(both.signals, 2)
-            return replace(both, signals=real + 1j * imaginary)
+            return self._run_parts(frame, c, erasures, levels)
 
-        if levels is not None:
+        noises: list[Noise] = []
+        if levels is not None and levels.any():
             self.require_finite()
-        noise = None if levels is None else Noise(frame, c, erasures.mask, levels)
+            noises = [self.model(frame, erasures.mask, *row) for row in zip(c, levels, strict=True)]
         rounding = max(self.rounding, frame._rounding)
-        tolerance = Tolerance.for_noise(
-            max(rounding, noise.relative if noise else 0.0), frame.length
-        )
         plan = Plan(frame, erasures, self.start, self.method)
-        solution = solve(plan, c, Settings(tolerance, excerpt=self.excerpt), self.require_finite)
-        signals, flags = solution.signals, solution.undetermined
-        damaged = flags[solution.solver.wanted].any()
+        solution = self._solve(plan, c, noises, rounding)
+        estimator, flags = solution.estimator, solution.undetermined
+        damaged = bool(flags[estimator.solver.wanted].any())
         if self.fallback == "raise" and damaged:
             raise mrc_error(erasures.count, flags)
         fit = _fit(solution, c, levels, rounding) if self.check else None
+        shrinkages = self._improve(solution, c, noises, self.fallback == "conceal" and damaged)
+        outcome = Outcome(solution.signals, flags, solution.method, fit, solution.stages)
+        if noises:
+            variances = [shrinkage.variance for shrinkage in shrinkages]
+            outcome = replace(outcome, error=partial(error_bars, estimator, noises, variances))
+        if not damaged:
+            return outcome
+        peaks = np.abs(solution.signals).max(axis=1, where=~flags, initial=0) if noises else ()
+        swamped = list(zip(noises, peaks, strict=True)) if (flags & ~solution.refused).any() else []
+        return replace(
+            outcome,
+            bands=partial(undetermined_bands, estimator, swamped),
+            lasting_bands=partial(lasting_bands, estimator.solver, flags),
+        )
 
-        def improve(row: int) -> None:
-            one, solver = slice(row, row + 1), solution.solver
-            ridge: Array | float = 0.0
-            if noise:
-                signals[one], ridge = noise.regularise(solver, row, c[one], signals[one], flags)
-            if self.fallback == "conceal" and damaged:
-                left = solver.residual(c[one], signals[one])[0] if noise else 0 * signals[row]
+    def _solve(self, plan: Plan, c: Array, noises: list[Noise], rounding: float) -> Solution:
+        """With a ridge that suits the signals' peaks, which must first be guessed."""
+        frame, peaks = plan.frame, np.zeros(len(noises))
+        if noises:
+            peaks = np.abs(frame._synthesise_kept(c, noises[0].lost)).max(axis=1) / (
+                frame._power or 1.0
+            )
+        while True:
+            settings = Settings(
+                _tolerance(frame, noises, _GUESS * peaks, rounding), excerpt=self.excerpt
+            )
+            solution = solve(plan, c, settings, noises, self.require_finite)
+            wanted = solution.estimator.solver.wanted
+            if not (noises and solution.refused[wanted].any()):
+                return solution
+            # A signal that the kept vectors hardly see is louder than the guess.
+            found = np.abs(solution.signals[:, wanted]).max(axis=1)
+            if not (found > _MISJUDGED * peaks).all() or not noises[0].is_additive:
+                return solution
+            peaks = found
+
+    def _run_parts(
+        self, frame: Frame, c: Array, erasures: Erasures, levels: Array | None
+    ) -> Outcome:
+        """A real frame takes the real and the imaginary parts as rows of their own."""
+        levels = None if levels is None else np.concatenate([levels, levels]) / np.sqrt(2)
+        both = self.run(frame, np.concatenate([c.real, c.imag]), erasures, levels)
+        (real, imaginary), error = np.split(both.signals, 2), both.error
+        return replace(
+            both,
+            signals=real + 1j * imaginary,
+            error=error and (lambda count: np.hypot(*np.split(error(count), 2))),
+        )
+
+    def _improve(
+        self, solution: Solution, c: Array, noises: list[Noise], conceals: bool
+    ) -> list[Shrinkage]:
+        """Shrink the noise in the solution's signals, and conceal its flagged samples, in place."""
+        solver, signals, flags = solution.estimator.solver, solution.signals, solution.undetermined
+
+        def improve(row: int) -> Shrinkage | None:
+            one, shrinkage, left = slice(row, row + 1), None, np.zeros_like(signals[row])
+            if noises:
+                shrinkage = Shrinkage(solver, noises[row], c[one], signals[one], flags)
+                signals[one] = shrinkage.change + signals[one]
+            if conceals:
+                if noises and noises[row].weights is None:
+                    left = solver.residual(c[one], signals[one])[0]
+                ridge = shrinkage.ridge if shrinkage else 0.0
                 signals[row] = conceal(solver, signals[row], left, flags, ridge, self.rate)
+            return shrinkage
 
-        if noise or (self.fallback == "conceal" and damaged):
-            with parallel.serial_blas:
-                parallel.thread_map(improve, range(len(c)))
-        return Outcome(signals, flags, solution.method, fit, solution.stages)
+        if not (noises or conceals):
+            return []
+        with parallel.serial_blas:
+            return [each for each in parallel.thread_map(improve, range(len(c))) if each]
 
     def estimate_noise(self, frame: Frame, c: Array, erasures: Erasures) -> Array:
         """The RMS of white noise that would leave each row's residual."""
@@ -108,13 +172,23 @@ class Request:
         return noise_levels(frame, rows, erasures.mask, found.signals, found.undetermined, len(c))
 
 
+def _tolerance(frame: Frame, noises: list[Noise], peaks: Array, rounding: float) -> Tolerance:
+    """For the noisiest row."""
+    if not any(noise.highest for noise in noises):
+        return Tolerance.for_noise(rounding, frame.length)
+    rows = list(zip(noises, peaks.tolist(), strict=True))
+    relative = max(n.colour * n.unweighted / (peak + n.unweighted or 1.0) for n, peak in rows)
+    harmless = max(noise.harmless(peak) for noise, peak in rows)
+    return Tolerance.for_noise(max(relative, rounding), frame.length, harmless)
+
+
 def _fit(solution: Solution, c: Array, levels: Array | None, rounding: float) -> Fit:
-    solver = solution.solver
+    solver = solution.estimator.solver
 
     def judge(x: Array) -> Fit:
         return check_fit(solver, c, x, solution.undetermined, levels, rounding)
 
-    fit = judge(solution.signals)
+    fit = judge(solution.plain)
     if not fit.consistent and solver.tolerance.is_noisy and solution.method != solver.method:
         return judge(solver.solve(c))  # a non-canonical dual amplifies noise into the residual
     return fit

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, runs
+from erasureframes._core.caching import Lazy
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,50 @@ class Recovery:
     consistent: bool = True
     noise: float | None = None
     stages: tuple[Stage, ...] = ()
+    _error: Lazy[Array] | None = field(default=None, repr=False, kw_only=True)
+    _bands: Lazy[list[tuple[float, float]]] | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def exact(self) -> bool:
         """Whether the coefficients are consistent, and determine every sample."""
         return self.consistent and not self.undetermined.any()
+
+    @property
+    def error(self) -> Array:
+        """The error bar: the standard deviation that the declared noise leaves in each sample.
+
+        It has the shape of `signal`. It is 0 without noise, and infinite at the flagged samples.
+        It is measured when it is first read, which costs about 16 further recoveries. For a small
+        frame it is exact; otherwise each value is off by about a fifth of itself.
+        """
+        deviation = 0.0 if self._error is None else self._error.value
+        return np.where(self.undetermined, np.inf, deviation).astype(self.signal.real.dtype)
+
+    def undetermined_bands(self, rate: float) -> list[tuple[float, float]]:
+        """The frequencies at which the signal is not determined, in any channel.
+
+        A notch that lasts flags every sample, although only its own band is missing. A gap in time
+        is missing at every frequency. The first call costs about one further recovery.
+
+        Parameters
+        ----------
+        rate : float
+            Samples per second.
+
+        Returns
+        -------
+        list of (low, high)
+            In Hz, from 0 to ``rate / 2``, or from ``-rate / 2`` in a frame for complex signals.
+            It is empty if no sample is flagged. A band may be a little too wide: by a few bins in
+            a Gabor frame.
+        """
+        rate = checks.number("rate", rate, low=1e-9)
+        bands = (
+            [(0.0, 0.5)] * bool(self.undetermined.any())
+            if self._bands is None
+            else self._bands.value
+        )
+        return [(low * rate, high * rate) for low, high in bands]
 
     def undetermined_ranges(self, bridge: int = 0) -> list[tuple[int, int]]:
         """The runs of samples that are flagged in any channel.

@@ -16,11 +16,14 @@ from erasureframes.solvers._choice import cheapest_solver as cheapest_solver
 from erasureframes.solvers._choice import choose as choose
 from erasureframes.solvers._driver import Driver as Driver
 from erasureframes.solvers._verdict import SINGULAR as SINGULAR
+from erasureframes.solvers._verdict import TAIL as TAIL
 from erasureframes.solvers._verdict import UNIFORM as UNIFORM
 from erasureframes.solvers._verdict import Tolerance as Tolerance
 from erasureframes.solvers._verdict import allowed_error as allowed_error
+from erasureframes.solvers._verdict import least_peak as least_peak
 from erasureframes.solvers._verdict import mrc_error as mrc_error
 from erasureframes.solvers._verdict import quantiser_errors as quantiser_errors
+from erasureframes.solvers._verdict import swamped as swamped
 from erasureframes.solvers._verdict import unseen_samples as unseen_samples
 
 __all__ = ["Candidate", "Solver"]

@@ -68,6 +68,11 @@ class BandStage(Stage):
         """The samples whose diagonal entry alone says that they are undetermined."""
         return self.band.diagonal.below(self.problem.tolerance.weakest * self.problem._scale)
 
+    @property
+    def _bounded(self) -> Mask | bool:
+        harmless = self.problem.tolerance.harmless
+        return not harmless or ~self.band.diagonal.below(harmless)
+
     @cached_property
     def _weak_ridge(self) -> Array | float:
         problem = self.problem
@@ -87,9 +92,10 @@ class Division(BandStage):
     def solve(self, c: Array) -> Attempt:
         problem = self.problem
         if not self._weak.any():
-            return Attempt(self.band.diagonal.divided_synthesis(c, problem.lost))
-        b = problem.frame._synthesise_kept(c, problem.lost)
-        return Attempt.without(self.band.inverse(self._weak_ridge)(b), self._weak, converged=True)
+            x = self.band.diagonal.divided_synthesis(c, problem.lost)
+            return Attempt(x, bounded=self._bounded)
+        x = self.band.inverse(self._weak_ridge)(problem.frame._synthesise_kept(c, problem.lost))
+        return Attempt.without(x, self._weak, converged=True, bounded=self._bounded)
 
 
 class Cholesky(BandStage):
@@ -113,7 +119,7 @@ class Cholesky(BandStage):
     def solve(self, c: Array) -> Attempt | None:
         problem, band = self.problem, self.band
         # Where the diagonal alone shows S to be ill-conditioned, nothing is factorised.
-        ill = band.diagonal.below(problem._scale / problem.tolerance.condition)
+        ill = band.diagonal.below(problem._scale / problem._condition)
         ill = ill & band.coupled if ill.any() else ill
         whole = problem.keep or problem.excerpt or problem.settings.scale
         pieces = None if whole else band.pieces(self._margin(0), self._nodes is not None)
@@ -124,7 +130,8 @@ class Cholesky(BandStage):
             unsolved = pieces.assemble(
                 lambda piece: None if ill[piece.core].any() else self._solve_piece(c, piece), x
             )
-        return Attempt.without(x, unsolved | self._weak, converged=not unsolved.any())
+        done = not unsolved.any()
+        return Attempt.without(x, unsolved | self._weak, converged=done, bounded=self._bounded)
 
     def _solve_whole(self, c: Array, ill: Mask) -> Attempt | None:
         problem, ridge, weights = self.problem, self._weak_ridge, np.ones(1)
@@ -140,7 +147,7 @@ class Cholesky(BandStage):
             x = self._probed(problem, inverse, c, weights, problem.wanted)
             if x is not None:
                 self._inverse = inverse
-                return Attempt.without(x, self._weak, converged=True)
+                return Attempt.without(x, self._weak, converged=True, bounded=self._bounded)
         return None
 
     def _probed(
@@ -148,10 +155,15 @@ class Cholesky(BandStage):
     ) -> Array | None:
         """The solution, unless a probe with these weights comes out too large beside it."""
         assert problem._band is not None
-        probe = probes(1, problem.frame.length) * (weights * problem._band.coupled)
+        probe = probes(self._probes, problem.frame.length) * (weights * problem._band.coupled)
         x = inverse(np.concatenate([problem.frame._synthesise_kept(c, problem.lost), probe]))
-        gain = np.abs(x[-1, wanted]).max(initial=0) * self.problem._scale
-        return x[:-1] if gain < problem.tolerance.condition else None
+        gain = np.abs(x[len(c) :, wanted]).max(initial=0) * self.problem._scale
+        return x[: len(c)] if gain < self.problem._condition else None
+
+    @property
+    def _probes(self) -> int:
+        """Rounding leaves room for one probe to be small by chance, and declared noise does not."""
+        return PROBES if self.problem._condition < self.problem.tolerance.condition else 1
 
     def _margin(self, attempt: int) -> int:
         return _MARGINS[attempt] * self.problem.frame._support
@@ -179,8 +191,8 @@ class Cholesky(BandStage):
             return None
         residues = self.band.residues(piece, c, problem._scale)
         if residues is not None and residues.near_cut.size:
-            ordinary = 1 / min(problem.tolerance.condition, _SMOOTH_CONDITION)
-            probe = probes(1, len(residues.near_cut))[0]
+            ordinary = 1 / min(problem._condition, _SMOOTH_CONDITION)
+            probe = probes(self._probes, len(residues.near_cut))
             probe *= np.where(residues.near_cut, 1 / _ECHO, ordinary)
             factors = InterpolatedFactors.of(residues.band, nodes, probe, residues.wanted)
             if factors is None:
@@ -194,7 +206,7 @@ class Cholesky(BandStage):
         part, core = Problem(section, problem.lost[index], problem.settings), piece.core_in(samples)
         assert part._band is not None
         ridge = np.broadcast_to(self._weak_ridge, frame.length)[samples]
-        weights = np.where(frame._rim(samples), problem.tolerance.condition / _ECHO, 1.0)
+        weights = np.where(frame._rim(samples), problem._condition / _ECHO, 1.0)
         x = self._probed(part, part._band.inverse(ridge, keep=False), c[index], weights, core)
         return None if x is None else x[:, core]
 
@@ -251,7 +263,7 @@ class RidgedCholesky(BandStage):
         if self._unseen_part is not None:
             far_off, held = self._unseen_part
             x -= far_off * _missed(held, SAFE_RIDGE * problem._scale, x, STEPS)
-        return Attempt(x, leftover, converged=True)
+        return problem._ridged(x, leftover)
 
 
 class RidgedPieces(BandStage):
@@ -304,7 +316,7 @@ class RidgedPieces(BandStage):
 
         with at_most(threads):
             pieces.assemble(solve, x)
-        return Attempt(x, leftover)
+        return replace(problem._ridged(x, leftover), converged=False)
 
 
 def _missed(inverse: Operator, ridge: Array | float, x: Array, steps: int) -> Array:

@@ -13,7 +13,7 @@ from erasureframes._core.arrays import Array, Mask, peaks, probes
 from erasureframes._core.caching import Cached
 from erasureframes._core.krylov import Operator, inner
 from erasureframes.frames import Band, Clusters, Diagonal, Frame
-from erasureframes.solvers._verdict import PROBES, Attempt, Tolerance
+from erasureframes.solvers._verdict import PROBES, STEPS, Attempt, Tolerance
 
 
 @dataclass(frozen=True)
@@ -110,6 +110,29 @@ class Problem(Cached):
         """
         return 0.0 if self.frame._stored_vectors is not None else 1e-10 * self._scale
 
+    @property
+    def _condition(self) -> float:
+        """The condition number up to which a plain inverse needs no check, and noise no measure."""
+        harmless = self.tolerance.harmless
+        return min(self.tolerance.condition, self._scale / harmless if harmless else np.inf)
+
+    def _harmless_leftover(self, ridge: float | None = None) -> float:
+        """What a ridge (by default the usual) leaves of a probe where noise is just harmless."""
+        if not self.tolerance.harmless:
+            return np.inf
+        ridge = self.tolerance.ridge * self._scale if ridge is None else ridge
+        return float((ridge / (ridge + self.tolerance.harmless)) ** STEPS)
+
+    def _ridged(
+        self,
+        signals: Array,
+        leftover: Array,
+        missed: Array | None = None,
+        ridge: float | None = None,
+    ) -> Attempt:
+        """The result of a stage with a ridge, which has found all that it can."""
+        return Attempt(signals, leftover, True, leftover <= self._harmless_leftover(ridge), missed)
+
     def _units(self, c: Array) -> Array:
         """For each row of coefficients, about the size of its signal, as a column."""
         return peaks(self.frame._synthesise_kept(c, self.lost)) / self._scale
@@ -154,6 +177,9 @@ class Solver(Problem, ABC):
         super().__init__(frame, lost, settings)
         #: A flag for each sample. A solver that runs probes of its own sets it in `solve`.
         self.undetermined: Mask | None = None
+        #: As in `Attempt`, for the last solve.
+        self._bounded: Mask | bool = False
+        self._missed: Array | None = None
 
     @abstractmethod
     def solve(self, c: Array) -> Array:

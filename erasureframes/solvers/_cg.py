@@ -151,7 +151,8 @@ class ConjugateGradients(Stage):
             unsolved = unsolved | dilate(off, frame._support)
         # Under strong noise the ridge is so large that a factorisation would find no more.
         converged = tolerance.weakest > _WEAK and smooth and not off.any()
-        return Attempt.without(x, unsolved, converged=converged)
+        bounded = bool(smooth and weakest * problem._scale >= tolerance.harmless)
+        return Attempt.without(x, unsolved, converged=converged, bounded=bounded)
 
 
 class RidgedConjugateGradients(Stage):
@@ -215,7 +216,7 @@ class RidgedConjugateGradients(Stage):
             x, missed = iterated_tikhonov(
                 problem.operator, residual, improve, len(c), start, tolerance
             )
-        return Attempt(x * units, np.abs(missed).max(axis=0), converged=True)
+        return problem._ridged(x * units, np.abs(missed).max(axis=0), missed[0], ridge)
 
 
 def stopped_early(problem: Problem, c: Array, free: Mask) -> Array:

@@ -62,6 +62,8 @@ class _Progress:
         self.flags: Mask = np.ones(frame.length, bool)
         #: The flagged samples that a later stage may yet determine.
         self.pending: Mask = np.ones(frame.length, bool)
+        self.bounded: Mask = np.zeros(frame.length, bool)
+        self.missed: Array | None = None
         self.names: list[str] = []
         self.source = np.full(frame.length, -1, np.int8)
 
@@ -109,6 +111,7 @@ class Driver(Solver):
             self._estimate_abandoned(c, progress)
         if self.undetermined is None:
             self.undetermined = progress.flags
+        self._bounded, self._missed = progress.bounded, progress.missed
         self._counts = {
             name: int(np.count_nonzero(np.maximum(progress.source, 0) == number))
             for number, name in enumerate(progress.names)
@@ -228,6 +231,8 @@ class Driver(Solver):
             agrees = change[:, rim & ~flags].max(initial=0) <= 10 * self.tolerance.error
             progress.x[:, samples] = attempt.signals
         progress.flags[samples], progress.pending[samples] = flags, flags & (not attempt.converged)
+        progress.bounded[samples] = attempt.bounded
+        progress.missed = attempt.missed if stretch.is_whole else None
         progress.credit(kind.name, samples)
         return bool(agrees)
 
@@ -237,7 +242,7 @@ class Driver(Solver):
             return
         for stretch in self._stretches(progress.flags, progress.flags):
             if abandoned[stretch.index].any():
-                free, x = progress.flags[stretch.samples], progress.x
+                free, x, progress.missed = progress.flags[stretch.samples], progress.x, None
                 log.debug("%d samples get a few steps of conjugate gradients", free.sum())
                 found = stopped_early(stretch.cut(self, self), stretch.rest(c, x, free), free)
                 x[:, stretch.samples] = np.where(free, found, x[:, stretch.samples])

@@ -141,7 +141,9 @@ class WholeGram(Stage):
                 start,
                 problem.tolerance,
             )
-        return None if np.isnan(left[-1]) else Attempt(x * units, np.abs(missed).max(axis=0), True)
+        if np.isnan(left[-1]):
+            return None
+        return problem._ridged(x * units, np.abs(missed).max(axis=0), missed[0])
 
 
 class QuickGram(WholeGram):

@@ -61,22 +61,23 @@ class InterpolatedFactors:
     ) -> InterpolatedFactors | None:
         """Add nodes until one comes out as predicted. None if none does, or a probe grows past 1.
 
-        Every residue gets the same probe, so its solution is smooth too unless a matrix between
+        Every residue gets the same probes, so their solution is smooth too unless a matrix between
         the nodes is close to singular. Raises `numpy.linalg.LinAlgError` if one at a node is.
         """
         first = band(nodes.residues[0])
         bands = np.empty((len(nodes.residues), *first.shape), first.dtype)
-        solved = np.tile(probe.astype(first.dtype), (len(bands), 1))
+        solved = np.tile(probe.astype(first.dtype), (len(bands), 1, 1))
         for count, node in enumerate(nodes.residues):
             bands[count] = band(node) if count else first
-            BandedLDL.of(bands[count]).solve(solved[count : count + 1])
-            gain = np.abs(solved[count, wanted]).max(initial=0)
+            BandedLDL.of(bands[count]).solve(solved[count])
+            seen = solved[..., wanted].reshape(len(bands), -1)
+            gain = np.abs(seen[count]).max(initial=0)
             if not gain < 1:
                 return None
             weights = nodes.weights[count][node]
             if (
                 count >= nodes.fewest
-                and _prediction_error(weights, solved[:, wanted]) <= _PROBE_AGREED * gain
+                and _prediction_error(weights, seen) <= _PROBE_AGREED * gain
                 and _prediction_error(weights, bands.reshape(len(bands), -1)) <= _AGREED
             ):
                 return cls(nodes.weights[count + 1], bands[: count + 1])

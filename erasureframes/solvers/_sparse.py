@@ -74,6 +74,7 @@ class SparseStage(Stage):
         assert gram is not None
         x: Array = np.zeros((len(c), frame.length), frame._signal_dtype)
         unsolved: Mask = np.zeros(frame.length, bool)
+        bounded: Mask = np.ones(frame.length, bool)
         has_zeros = not (frame._is_circular or problem.tolerance.is_noisy)
         ends, apart = [gram.ends] * 2, 100 * problem.tolerance.settled
 
@@ -88,6 +89,7 @@ class SparseStage(Stage):
             left = self._refine(*prepared, h) if system.couplings.size else 0.0
             left = np.broadcast_to(left, h.shape[1])[system.core] if np.any(left) else np.zeros(1)
             unsolved[piece.core] = problem.tolerance.flags(left)
+            bounded[piece.core] = left <= problem._harmless_leftover()
             # Least squares have zeros beyond the ends. Declared noise gets its own last solve.
             for end, outside in enumerate((h[:, : system.core.start], h[:, system.core.stop :])):
                 at_end = (piece.core.start == 0, piece.core.stop == frame.length)[end]
@@ -107,7 +109,7 @@ class SparseStage(Stage):
                 if not difference.max(initial=0) <= apart:
                     unsolved.put(np.append(after, after - len(after)), True, mode="wrap")
         unsolved[: ends[0]] = unsolved[max(frame.length - ends[1], 0) :] = True
-        return Attempt.without(x, unsolved)
+        return Attempt.without(x, unsolved, bounded=bounded)
 
 
 class IteratedSparse(SparseStage):
@@ -127,7 +129,7 @@ class IteratedSparse(SparseStage):
     def _floor(self) -> float:
         """The least eigenvalue of the true ``I - G`` that is accepted."""
         assert self._gram is not None
-        return max(_LEAST_EIGENVALUE, self._gram.condition / self.problem.tolerance.condition)
+        return max(_LEAST_EIGENVALUE, self._gram.condition / self.problem._condition)
 
     def _inverse(self, system: LostSystem) -> Operator | None:
         gram, couplings = self._gram, system.couplings
@@ -202,6 +204,7 @@ class FactorisedSparse(SparseStage):
     def _refine(self, system: LostSystem, inverse: Operator, h: Array) -> Array | float:
         tolerance, b, stalled = self.problem.tolerance, system.measure(h), []
         ridge = max(tolerance.ridge, _RIDGE)
+        enough = min(tolerance.error, self.problem._harmless_leftover()) / 3
 
         def operator(y: Array) -> Array:
             return np.asarray(y - system.measure(system.combine(y)))
@@ -216,11 +219,7 @@ class FactorisedSparse(SparseStage):
                 precondition=inverse,
             )
             stalled.append(run.stop != "converged")
-            return (
-                not stalled[-1]
-                and step + 1 < STEPS
-                and np.abs(rows[-1]).max() > tolerance.error / 3
-            )
+            return not stalled[-1] and step + 1 < STEPS and np.abs(rows[-1]).max() > enough
 
         y, missed = iterated_tikhonov(
             operator, lambda y: b - operator(y), improve, len(h), probes(1, b.shape[1]), tolerance

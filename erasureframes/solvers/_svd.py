@@ -66,22 +66,24 @@ class Pseudoinverse(Stage):
         return np.asfortranarray(u[:rows]), s, vh
 
     @cached_property
+    def _ridge(self) -> float:
+        top = max(float(self._svd[1][0]) ** 2, self.problem._least_scale)
+        return top * max(self.problem.tolerance.ridge, _SAFE_RIDGE) or 1.0
+
+    @cached_property
     def _filter(self) -> tuple[Array, Array]:
         """For each singular vector, the share that is missed and the gain that finds the rest."""
         s = self._svd[1]
-        top = max(s[0], np.sqrt(self.problem._least_scale))
-        if top == 0:
-            return np.ones_like(s), s
-        relative = (s / top) ** 2 / max(self.problem.tolerance.ridge, _SAFE_RIDGE)
-        logarithm = -STEPS * np.log1p(relative)
+        logarithm = -STEPS * np.log1p(s**2 / self._ridge)
         return np.exp(logarithm), -np.expm1(logarithm) / np.where(s > 0, s, 1)
 
     def solve(self, c: Array) -> Attempt:
         (u, _, vh), (missed, gain) = self._svd, self._filter
-        weak = missed > 1e-20
+        weak = missed > min(1e-20, self.problem._harmless_leftover(self._ridge))
         leftover = np.sqrt(np.square(np.abs(missed[weak, None] * vh[weak])).sum(axis=0))
         y = gemm(u, self._slots.read(c).T, adjoint=True)
-        return Attempt(gemm(vh, gain[:, None] * y, adjoint=True).T, leftover, converged=True)
+        signals = gemm(vh, gain[:, None] * y, adjoint=True).T
+        return self.problem._ridged(signals, leftover, ridge=self._ridge)
 
     def regularised(self, ridge: float) -> Operator:
         _, s, vh = self._svd

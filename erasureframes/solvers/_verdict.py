@@ -3,6 +3,9 @@
 Neither a small residual nor a factorisation that succeeds proves the MRC, because the system is
 consistent even when it is singular. So a stage runs seeded probe signals through the very steps
 that the real signal takes. Where too much is left of a probe, the sample is flagged.
+
+With noise, a sample is also flagged where its largest likely error is more than `allowed_error`.
+That error is measured, unless a stage has shown S to have no eigenvalue small enough to matter.
 """
 
 from __future__ import annotations
@@ -31,11 +34,10 @@ VANISHED = 1e-6
 SINGULAR = 1e8 * EPS
 
 # The promise with noise: an error is within this share of the signal's peak, or so many times the
-# largest error with nothing lost.
-_SHARE, _GAIN = 0.1, 30
-# In standard deviations: what an error passes in under one of 25 million samples, and what the
-# largest error of a signal is taken to reach.
-_TAIL, _REACHED = 5.5, 2.0
+# standard deviation with nothing lost.
+_SHARE, _GAIN = 0.1, 60.0
+#: In standard deviations: what a Gaussian error passes in under one of 25 million samples.
+TAIL = 5.5
 #: A quantiser's largest error, over its RMS.
 UNIFORM = math.sqrt(3)
 
@@ -50,23 +52,24 @@ class Tolerance:
 
     ridge: float = 1e-18  # λ, relative to S
     error: float = 1e-10  # the most that may be left of a probe
+    #: Noise cannot break the promise where S has no eigenvalue under this. It is not relative to S.
+    harmless: float = 0.0
 
     @classmethod
-    def for_noise(cls, relative: float, length: int) -> Tolerance:
-        """For a signal of this length, whose coefficients have this much noise over their RMS.
+    def for_noise(cls, relative: float, length: int, harmless: float = 0.0) -> Tolerance:
+        """For a signal of this length, in which noise leaves this share of the peak with no loss.
 
-        The error has two parts. Amplified noise sets `weakest`: a sample is given up when its
-        noise would be amplified to a few per cent of the signal, or thirty-fold if that is more.
-        The part of the signal that the ridge gives up sets `error`. By Cauchy and Schwarz it is at
-        most what is left of a probe times the signal's norm, which may be ``√length`` peaks. A
-        thirtieth of the promise is allowed for it, as the probes can all be small by chance.
+        The ridge gives a direction up only well past the gain at which its noise would be flagged.
+        What it gives up of the signal sets `error`. By Cauchy and Schwarz that is at most what is
+        left of a probe times the signal's norm, which may be ``√length`` peaks. A thirtieth of the
+        promise is allowed for it, as the probes can all be small by chance.
         """
         if relative < 1e-14:
-            return cls()
-        gain = float(np.clip(0.3 * _SHARE / relative, _GAIN, 1e3 * _GAIN))
-        white = cls(gain**-2, float(np.clip(_GAIN * relative, cls.error, FAR_OFF)))
+            return cls(harmless=harmless)
+        gain = float(np.clip(2 * _SHARE / (TAIL * relative), 30, 3e4))
+        white = cls(gain**-2, float(np.clip(30 * relative, cls.error, FAR_OFF)))
         error = min(white.error, 0.03 * _SHARE / math.sqrt(length))
-        return cls(white.weakest / cls(1.0, error).weakest, error)
+        return cls(white.weakest / cls(1.0, error).weakest, error, harmless)
 
     def flags(self, leftover: Array) -> Mask:
         """The samples at which too much is left of the probes, or NaN."""
@@ -105,15 +108,24 @@ class Attempt:
     converged : bool
         Whether the stage has found all that it can tell from noise and rounding. If not, the
         samples that it would flag go on to the next stage.
+    bounded : bool or ndarray of bool, shape (length,)
+        The samples at which the stage has shown that the noise is harmless.
+    missed : ndarray, shape (length,), or None
+        What is left of one probe, with its signs, if the stage has that at hand.
     """
 
     signals: Array
     leftover: Array | None = None
     converged: bool = False
+    bounded: Mask | bool = True
+    missed: Array | None = None
 
     @classmethod
-    def without(cls, signals: Array, unsolved: Mask, *, converged: bool = False) -> Attempt:
-        return cls(signals, np.where(unsolved, np.inf, 0) if unsolved.any() else None, converged)
+    def without(
+        cls, signals: Array, unsolved: Mask, *, converged: bool = False, bounded: Mask | bool = True
+    ) -> Attempt:
+        leftover = np.where(unsolved, np.inf, 0) if unsolved.any() else None
+        return cls(signals, leftover, converged, bounded)
 
 
 def unseen_samples(directions: Array) -> Mask:
@@ -125,12 +137,22 @@ def quantiser_errors(dual: Array, noise: Array) -> tuple[Array, Array]:
     """The RMS and the largest error of each ``(channel, sample)``, through a dual's matrix."""
     unit = noise.max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
     deviation = unit * np.sqrt(np.square(noise / unit) @ np.square(dual.T))
-    return deviation, np.minimum(_TAIL * deviation, UNIFORM * noise @ np.abs(dual.T))
+    return deviation, np.minimum(TAIL * deviation, UNIFORM * noise @ np.abs(dual.T))
 
 
-def allowed_error(peak: Array, lossless: Array | float) -> Array:
-    """What the promise with noise allows, given the RMS error with nothing lost."""
-    return np.asarray(np.maximum(_SHARE * peak, _GAIN * _REACHED * lossless))
+def allowed_error(peak: Array | float, lossless: Array | float) -> Array:
+    """What the promise with noise allows, given the standard deviation with nothing lost."""
+    return np.asarray(np.maximum(_SHARE * peak, _GAIN * lossless))
+
+
+def least_peak(signals: Array, largest: Array) -> Array:
+    """The least that each row's peak can be, so that amplified noise does not raise its bound."""
+    return np.asarray((np.abs(signals) - largest).max(axis=-1, keepdims=True, initial=0))
+
+
+def swamped(largest: Array, peak: Array, lossless: Array | float) -> Mask:
+    """The one rule for noise: the samples whose `largest` likely error is more than is allowed."""
+    return np.asarray(~(largest <= allowed_error(peak, lossless)))
 
 
 def mrc_error(erased: int, undetermined: Mask) -> MRCError:

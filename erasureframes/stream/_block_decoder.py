@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, ceil_div
+from erasureframes._core.arrays import Array, ceil_div
 from erasureframes._core.parallel import serial_blas
 from erasureframes.channel import SILENT, BlockScheme, Packet, steps
 from erasureframes.frames import Erasures
-from erasureframes.recovery import BlockRecovery, Outcome, Request
+from erasureframes.recovery import BlockRecovery, Outcome, QuantisationNoise, Request
 from erasureframes.stream._decoder import Options
+from erasureframes.stream._output import Decoded
 
 _PAST = 512  # samples that concealment may look back on, which is more than its model's order
 
@@ -56,7 +59,7 @@ class BlockDecoder:
             return ceil_div(due, self._scheme.count)
         return ceil_div(length, self._scheme.delay)
 
-    def emit(self, stop: int, length: int | None) -> list[tuple[Array, Mask]]:
+    def emit(self, stop: int, length: int | None) -> list[Decoded]:
         if stop <= self._done:
             return []
         scheme, parts, past = self._scheme, [], self._past
@@ -71,7 +74,8 @@ class BlockDecoder:
                 self.consistent &= result.fit is None or result.fit.consistent
                 self.methods[result.method] = None
                 past = np.concatenate([past, samples[:, -_PAST:]], axis=1)[:, -_PAST:]
-                parts.append((samples, flags))
+                error = result.error and partial(_bars, result.error, blocks, len(past), size)
+                parts.append(Decoded(samples, flags, error))
         self._done, self._past = stop, past
         self._generations = {n: kept for n, kept in self._generations.items() if n >= stop}
         return parts
@@ -107,7 +111,14 @@ class BlockDecoder:
             return Outcome(signals.real, np.zeros(frame.length, bool), options.fallback)
         noise = np.repeat(levels.T * np.sqrt(per), blocks, axis=0).reshape(coefs.shape)
         fallback = "conceal" if options.fallback == "conceal" else "min-norm"
-        request = Request(fallback, rate=options.rate, check=options.check)
+        request = Request(fallback, rate=options.rate, check=options.check, model=QuantisationNoise)
         erasures = Erasures(lost.reshape(frame.coef_shape))
         result = request.run(frame, coefs, erasures, noise if noise.any() else None)
-        return Outcome(result.signals.real, result.undetermined, result.method, result.fit)
+        return replace(result, signals=result.signals.real)
+
+
+def _bars(measure: Callable[[int], Array], blocks: int, channels: int, size: int) -> Array:
+    """The error bars of a generation's samples, from one for each block or one for them all."""
+    bars = measure(1)
+    bars = bars.reshape(channels, -1, bars.shape[-1])
+    return np.broadcast_to(bars, (channels, blocks, bars.shape[-1])).reshape(channels, -1)[:, :size]

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Packet
+from erasureframes.stream._output import Decoded
 
 
 @dataclass(frozen=True)
@@ -42,5 +42,5 @@ class Decoder(Protocol):
     def end(self, due: int, length: int | None) -> int:
         """The step at which the stream ends."""
 
-    def emit(self, stop: int, length: int | None) -> list[tuple[Array, Mask]]:
-        """The ``(channels, samples)`` and flags up to a step."""
+    def emit(self, stop: int, length: int | None) -> list[Decoded]:
+        """The samples up to a step."""

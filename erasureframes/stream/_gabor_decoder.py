@@ -10,14 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, ceil_div, even_slices
+from erasureframes._core.arrays import Array, ceil_div, even_slices
 from erasureframes.channel import SILENT, GaborScheme, Packet, noise, steps
 from erasureframes.frames import Erasures
 from erasureframes.gabor import GaborFrame, synthesise
-from erasureframes.recovery import Outcome, Request
+from erasureframes.recovery import Outcome, QuantisationNoise, Request
 from erasureframes.solvers import Excerpt
 from erasureframes.stream._decoder import Options
 from erasureframes.stream._gabor_check import Received, is_consistent
+from erasureframes.stream._output import Decoded
 
 _BLOCK = 4  # windows' worth of columns that are put out together, at least
 _CONTEXT = 4  # and that are solved with them on each side
@@ -65,12 +66,12 @@ class GaborDecoder:
             return due
         return ceil_div(length + self._lattice.offset, self._lattice.hop) if length else 0
 
-    def emit(self, stop: int, length: int | None) -> list[tuple[Array, Mask]]:
+    def emit(self, stop: int, length: int | None) -> list[Decoded]:
         parts, ahead = [], self._ahead
         for part in even_slices(max(stop - self._hops, 0), self._most):
             hops = self._hops + part.start, self._hops + part.stop
-            samples, flags, ahead = self._decode(*hops, ahead, length)
-            parts.append((samples, flags))
+            decoded, ahead = self._decode(*hops, ahead, length)
+            parts.append(decoded)
         if parts:
             self._hops, self._ahead, oldest = stop, ahead, stop - self._context
             self._packets = {n: packet for n, packet in self._packets.items() if n >= oldest}
@@ -78,8 +79,8 @@ class GaborDecoder:
 
     def _decode(
         self, first: int, last: int, before: Array, length: int | None
-    ) -> tuple[Array, Mask, Array]:
-        """The samples and flags of some hops, and a look at the samples after them."""
+    ) -> tuple[Decoded, Array]:
+        """The samples of some hops, and a look at the samples after them."""
         lattice = self._lattice
         hop, width = lattice.hop, len(lattice.window)
         low, high = max(first - self._context, 0), last + self._context
@@ -107,7 +108,9 @@ class GaborDecoder:
         count = min(before.shape[1], len(flags))
         fade = np.linspace(1, 0, count + 2)[1:-1] * flags[:count]
         samples[:, :count] += fade * (before[:, :count] - samples[:, :count])
-        return samples, flags, result.signals[:, wanted.stop :][:, :width].copy()
+        measure = result.error
+        error = None if measure is None else lambda: measure(1)[:, wanted]
+        return Decoded(samples, flags, error), result.signals[:, wanted.stop :][:, :width].copy()
 
     def _recover(self, frame: GaborFrame, received: Received, excerpt: Excerpt) -> Outcome:
         values, lost, levels = received
@@ -118,7 +121,9 @@ class GaborDecoder:
                 return Outcome(signals, np.zeros(frame.length, bool), fallback)
             lost, levels = np.zeros_like(lost), None  # its dual is no Gabor system at the ends
         fallback = "conceal" if fallback == "conceal" else "min-norm"
-        request = Request(fallback, excerpt=excerpt, rate=self._options.rate)
+        request = Request(
+            fallback, excerpt=excerpt, rate=self._options.rate, model=QuantisationNoise
+        )
         return request.run(frame, values, Erasures(lost), levels)
 
     def _columns(self, first: int, stop: int) -> Received:

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import MRCError
+
+
+class Decoded(NamedTuple):
+    """``(channels, samples)`` and their flags."""
+
+    samples: Array
+    flags: Mask
+    #: On a quantised link: measures the standard deviation of each sample, roughly.
+    error: Callable[[], Array] | None = None
 
 
 class _Stretch(NamedTuple):

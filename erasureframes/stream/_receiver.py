@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import get_args
 
 import numpy as np
@@ -17,7 +17,7 @@ from erasureframes.stream._block_decoder import BlockDecoder
 from erasureframes.stream._decoder import Decoder, Options
 from erasureframes.stream._gabor_decoder import GaborDecoder
 from erasureframes.stream._history import History, Match, checksum_of
-from erasureframes.stream._output import Output
+from erasureframes.stream._output import Decoded, Output
 from erasureframes.stream._sender import checked_link, require_open
 from erasureframes.stream._sequence import SHORT_LOSS, Tracker
 from erasureframes.stream._validation import check_packets
@@ -104,6 +104,7 @@ class Receiver:
         self._closed = False
         self._flags = np.zeros(0, bool)
         self._consistent = True
+        self._observe: Callable[[Decoded], object] = id  # a simulation takes the error bars here
 
     @property
     def delay(self) -> int:
@@ -311,8 +312,9 @@ class Receiver:
 
     def _decode(self, stop: int) -> None:
         with parallel.using(self._workers):
-            for samples, flags in self._decoder.emit(stop, self._length):
-                self._output.add(samples, flags)
+            for decoded in self._decoder.emit(stop, self._length):
+                self._output.add(decoded.samples, decoded.flags)
+                self._observe(decoded)
         self._consistent &= self._decoder.consistent
 
     def _emit(self, stop: int) -> Array:

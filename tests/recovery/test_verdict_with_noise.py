@@ -41,11 +41,11 @@ def bands(frame, which):
     return frame.join([part | (index in which) for index, part in enumerate(parts)])
 
 
-@pytest.mark.slow
-def test_a_tone_in_a_narrow_lost_band_is_flagged():
+def test_a_tone_in_a_narrow_lost_band_is_flagged_once_the_noise_swamps_it():
     frame = ef.GaborFrame(len(MUSIC), "hann", 2048, 8192)
     x = MUSIC + 0.3 * np.cos(2 * np.pi * 100 / 8192 * TIME)
-    assert recovered(frame, x, rows(frame, slice(99, 102)), 60)[0].undetermined.mean() > 0.8
+    assert recovered(frame, x, rows(frame, slice(99, 102)), 60)[0].exact
+    assert recovered(frame, x, rows(frame, slice(99, 102)), 30)[0].undetermined.mean() > 0.8
 
 
 def test_the_largest_coefficient_of_a_basis_is_missed():
