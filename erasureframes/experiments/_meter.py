@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, peaks, runs
+from erasureframes._core.arrays import Array, Mask, energy, peaks, runs
 from erasureframes.metrics import _decibels
 
 ESTIMATES = ("no_loss", "zero_fill", "recovered")
@@ -23,6 +23,9 @@ class Meter:
         self._unit: float | None = None
         self._recent: deque[tuple[int, Array]] = deque()
         self._worst, self._worst_at = (False, -1.0), 0
+        self._expected = np.zeros(
+            2
+        )  # the energies of the recovered samples and of their error bars
         self.length = 0
         self.undetermined = 0
         self.ranges: list[tuple[int, int]] = []
@@ -60,6 +63,16 @@ class Meter:
             for at, block in self._recent
             if any(self._is_near(at, block, centre) for centre in (self._worst_at, self.length))
         )
+
+    def predict(self, recovered: Array, error: Array, flags: Mask) -> None:
+        """Add the error bars of the samples that are not flagged, after `measure` has seen them."""
+        self._expected += [
+            energy(each[:, ~flags] / (self._unit or 1.0)) for each in (recovered, error)
+        ]
+
+    def expected_snr_db(self) -> float | None:
+        """From what the receiver knows. None if it expects no noise, or every sample is flagged."""
+        return _decibels(*self._expected.tolist()) if self._expected.all() else None
 
     def _is_near(self, start: int, block: Array, centre: int) -> bool:
         reach = self._keep + self._hop

@@ -82,6 +82,12 @@ class Simulation:
         The whole signals, in the input's shape. `simulate_file` does not keep them.
     frame : FrameUse or None
         If `simulate` was given one. Of `link`, only the layout and the quantiser then count.
+    expected_snr_db : float or None
+        The SNR that the receiver's error bars predict for the samples that are not flagged, from
+        the quantiser's steps and the losses alone. None without a quantiser.
+    undetermined_bands : list of (low, high)
+        In Hz, the frequencies that are missing around the worst damage. It is empty unless most
+        samples are flagged, and some frequencies are still determined.
     """
 
     link: Link
@@ -102,6 +108,8 @@ class Simulation:
     recovered: Array | None = field(default=None, repr=False)
     zero_fill: Array | None = field(default=None, repr=False)
     frame: FrameUse | None = None
+    expected_snr_db: float | None = None
+    undetermined_bands: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def exact(self) -> bool:
@@ -146,8 +154,10 @@ class Simulation:
             "exact": self.exact,
             "undetermined_samples": self.undetermined_samples,
             "undetermined_seconds": [[t / self.rate for t in r] for r in self.undetermined_ranges],
+            "undetermined_bands_hz": [list(band) for band in self.undetermined_bands],
             "method": self.method,
             "snr_db": {name: finite_or_none(value) for name, value in self.snr_db.items()},
+            "expected_snr_db": finite_or_none(self.expected_snr_db),
             "recovery_seconds": self.recovery_seconds,
             "delay_ms": self.delay_ms,
             "bitrate_kbps": self.bitrate_kbps,

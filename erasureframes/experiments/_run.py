@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array
+from erasureframes._core.arrays import Array, Mask
 from erasureframes._core.files import PathLike
 from erasureframes.channel import Bernoulli, GilbertElliott, Link, LossModel, Trace
 from erasureframes.errors import InputError
@@ -21,7 +21,8 @@ from erasureframes.experiments._meter import STEP, Meter
 from erasureframes.experiments._results import AudioExcerpt, Simulation
 from erasureframes.experiments._transport import LinkTransport, Transport
 from erasureframes.experiments._whole_frames import WholeFrameTransport, require_size
-from erasureframes.recovery import Fallback
+from erasureframes.frames import Erasures, Frame
+from erasureframes.recovery import Fallback, Request
 
 #: Told the work that is done, and the total if it is known.
 Progress: TypeAlias = Callable[[int, int | None], object]
@@ -70,6 +71,7 @@ class Run:
                 self._meter.measure(
                     [step.no_loss, step.zero_fill, step.recovered], step.undetermined
                 )
+                self._meter.predict(step.recovered, step.error, step.undetermined)
                 deliver(step.recovered, step.zero_fill)
         return self._result(transport)
 
@@ -111,6 +113,12 @@ class Run:
             erased = link._gabor_scheme().layout.erased(packets, first)
         else:
             erased = np.zeros(link.frame(original.shape[1]).coef_shape, bool)
+        use, bands = transport.frame_use(original), []
+        if meter.undetermined > meter.length / 2:
+            frame, mask = (
+                (use.frame, use.erased) if use else (link.frame(original.shape[1]), erased)
+            )
+            bands = [(low * self._rate, high * self._rate) for low, high in bands_of(frame, mask)]
         return Simulation(
             link=transport.link,
             rate=self._rate,
@@ -127,8 +135,16 @@ class Run:
             power_step=STEP,
             excerpt=AudioExcerpt(start, original, zero_fill, recovered, erased),
             notes=notes,
-            frame=transport.frame_use(original),
+            frame=use,
+            expected_snr_db=meter.expected_snr_db(),
+            undetermined_bands=bands,
         )
+
+
+def bands_of(frame: Frame, lost: Mask) -> list[tuple[float, float]]:
+    """The bands that these losses leave undetermined, where they say more than the flags do."""
+    silence = np.zeros((1, *frame.coef_shape), frame._coef_dtype)
+    return Request().run(frame, silence, Erasures(lost)).lasting_bands()
 
 
 def loss_model(

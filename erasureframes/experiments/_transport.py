@@ -16,7 +16,7 @@ from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import Link, LossModel, Packet
 from erasureframes.experiments._results import FrameUse
 from erasureframes.recovery import Fallback
-from erasureframes.stream import Receiver, Sender, plain_receiver
+from erasureframes.stream import Decoded, Receiver, Sender, plain_receiver
 
 
 class Delivery(NamedTuple):
@@ -27,6 +27,8 @@ class Delivery(NamedTuple):
     zero_fill: Array
     recovered: Array
     undetermined: Mask
+    #: The standard deviation that the quantiser is expected to leave in `recovered`.
+    error: Array
 
 
 @dataclass
@@ -69,15 +71,18 @@ class LinkTransport(Transport):
         receiver = Receiver(
             self.link, fallback=self.fallback, reorder=0, rate=self.rate, check=False
         )
-        self.methods = receiver._decoder.methods
+        parts: list[Decoded] = []
+        self.methods, receiver._observe = receiver._decoder.methods, parts.append
         with parallel.ahead(self._transmit(blocks)) as steps:
             for step in steps:
                 started = time.perf_counter()
                 recovered = receiver._receive(step.arrived, step.sent, step.length)
                 self.seconds += time.perf_counter() - started
-                yield Delivery(
-                    step.original, step.no_loss, step.zero_fill, recovered, receiver.undetermined
-                )
+                bars = [part.error() if part.error else 0 * part.samples for part in parts]
+                error = np.concatenate([recovered[:, :0], *bars], axis=1)
+                parts.clear()
+                estimates = step.no_loss, step.zero_fill, recovered
+                yield Delivery(step.original, *estimates, receiver.undetermined, error)
 
     def _transmit(self, blocks: Iterable[Array]) -> Iterator[_Sent]:
         """Everything up to our receiver, which runs a block ahead of it."""

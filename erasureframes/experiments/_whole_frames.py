@@ -16,7 +16,7 @@ from erasureframes.errors import TooLargeError
 from erasureframes.experiments._results import FrameUse
 from erasureframes.experiments._transport import Delivery, Transport
 from erasureframes.frames import Erasures, Frame
-from erasureframes.recovery import Request
+from erasureframes.recovery import QuantisationNoise, Request
 
 #: Coefficients, over all channels, of a frame that is given whole: some gigabytes of work.
 MAX_COEFFICIENTS = 1 << 25
@@ -97,7 +97,7 @@ class WholeFrameTransport(Transport):
         erased = placed(layout.erased(self._lose(len(places) + layout.span, pace), 0).T)
 
         started = time.perf_counter()
-        request = Request(self.fallback, rate=self.rate, check=True)
+        request = Request(self.fallback, rate=self.rate, check=True, model=QuantisationNoise)
         noisy = levels is not None and levels.any()
         result = request.run(frame, c, Erasures(erased), levels if noisy else None)
         self.seconds += time.perf_counter() - started
@@ -113,4 +113,5 @@ class WholeFrameTransport(Transport):
             self._peak, self._use = peak, FrameUse(str(self.name), frame, erased, padded, *figures)
         signals = *(frame.dual().synthesise_rows(v) for v in (c, c * ~erased)), result.signals
         no_loss, zero_fill, recovered = (x.real[:, :length] for x in signals)
-        return Delivery(original, no_loss, zero_fill, recovered, flags[:length])
+        error = result.error(1)[:, :length] if result.error else 0 * recovered
+        return Delivery(original, no_loss, zero_fill, recovered, flags[:length], error)

@@ -19,6 +19,7 @@ from erasureframes.experiments import (
     Timing,
     window_name,
 )
+from erasureframes.recovery import named_bands
 
 LISTED_RANGES = 12
 
@@ -27,6 +28,7 @@ Legend: TypeAlias = Sequence[tuple[str, str]]
 
 _ZERO_FILL = "zero-fill", "the SNR without recovery, with zeros in place of the lost coefficients"
 _RECOVERED = "recovered", "the SNR after recovery; above about 200 dB, only rounding error is left"
+_EXPECTED = "expected", "the SNR that the receiver predicts for the samples that are not flagged"
 _EXACT = "the packets that arrived determine every sample, so none had to be estimated"
 _SIZES = "r, N, k", "the numbers of samples, of frame vectors (coefficients) and of lost vectors"
 _PINV = "pinv", "the pseudo-inverse, which computes the dual from scratch"
@@ -85,14 +87,20 @@ def _speed_up(baseline: float | None, seconds: float | None) -> str:
 
 
 def snr_table(runs: Mapping[str, Simulation]) -> Table:
-    rows = [
-        [name, *(decibels(value) for value in run.snr_db.values()), "yes" if run.exact else "no"]
-        for name, run in runs.items()
-    ]
-    header = ["packets", "no loss", "zero-fill", "recovered", "exact"]
+    quantised = any(run.link.bits for run in runs.values())
+    rows = []
+    for name, run in runs.items():
+        figures = [*run.snr_db.values(), *[run.expected_snr_db] * quantised]
+        rows.append([name, *map(decibels, figures), "yes" if run.exact else "no"])
     no_loss = "no loss", "the signal-to-noise ratio (SNR) if every packet had arrived"
-    legend = [no_loss, _ZERO_FILL, _RECOVERED, ("exact", f"whether {_EXACT}")]
-    return Table("SNR in dB", header, rows, legend=legend)
+    legend = [
+        no_loss,
+        _ZERO_FILL,
+        _RECOVERED,
+        *[_EXPECTED] * quantised,
+        ("exact", f"whether {_EXACT}"),
+    ]
+    return Table("SNR in dB", ["packets", *(label for label, _ in legend)], rows, legend=legend)
 
 
 def loss_summary(run: Simulation) -> str:
@@ -128,8 +136,16 @@ def settings(run: Simulation) -> dict[str, str]:
 
 def verdict(run: Simulation) -> str:
     if run.exact:
-        within = ", to within the quantisation noise" if run.link.bits else ""
-        return f"Recovery is exact: the packets that arrived determine every sample{within}."
+        text = "Recovery is exact: the packets that arrived determine every sample"
+        if not run.link.bits:
+            return f"{text}."
+        text += ", to within the quantisation noise."
+        if run.expected_snr_db is None:
+            return text
+        expected, measured = decibels(run.expected_snr_db), decibels(run.snr_db["recovered"])
+        return f"{text} That noise leaves an SNR of {measured} dB (expected: {expected} dB)."
+    bands = [(low / run.rate, high / run.rate) for low, high in run.undetermined_bands]
+    only = bands and f" Around the worst damage, only {named_bands(bands, run.rate)} is missing."
     filled = (
         "concealed (estimated from the sound around them)"
         if run.fallback == "conceal"
@@ -138,7 +154,7 @@ def verdict(run: Simulation) -> str:
     return (
         f"Recovery is NOT exact: {run.undetermined_samples:,} of {run.length:,} samples "
         f"({run.undetermined_samples / run.length:.1%}) are flagged, because the packets that "
-        f"arrived do not determine them accurately. They were {filled}."
+        f"arrived do not determine them accurately. They were {filled}.{only or ''}"
     )
 
 
