@@ -41,6 +41,7 @@ EXAMPLES = {
         r"Found ([1-9]\d*) of \1 errors, and 0 others",
         rf"Without them: {ROUNDING}, exact=True",
     ],
+    "error_bars": [r"(9[89]|100)\.\d % of the unflagged samples lie within three error bars"],
     "five_frames": [r"(.* dB .* s  True\n){4}.* dB .* s  True"],
     "udp_link": [r"SNR .* dB, exact=True"],
     "worst_erasures": [r"equiangular +0\.2381 +0\.2381"],  # 5 / 21, which no dual improves on
