@@ -141,7 +141,10 @@ def exposure(frame: Frame, flags: Mask, lost: Mask) -> Array:
     norm = math.sqrt(frame._vector_power(np.zeros(frame.coef_shape, bool))) or 1.0
     # Samples that every kept vector barely sees may still hold all that was received.
     most = np.clip(seen[~lost].max(initial=0), _ROUNDING * norm, norm)
-    return np.asarray(np.minimum(seen / (_EXPOSED * most), 1))
+    # A vector that is far weaker than the others is judged by its own size.
+    own = np.abs(frame.analyse_rows(probes(2, frame.length))).max(axis=0)
+    size = np.where((own < 1e-2 * most) & (own > _ROUNDING * norm), own, most)
+    return np.asarray(np.minimum(seen / (_EXPOSED * size), 1))
 
 
 def unexcused(misfit: Array, received: Array, seen: Array) -> Array:

@@ -25,6 +25,10 @@ def test_small_frames(first):
     judge(small_case, range(first, first + 200), 3)
 
 
+def test_a_weak_vector_on_a_flagged_sample_is_no_mismatch():
+    assert small_case(8578).error < 1
+
+
 @pytest.mark.parametrize("first", range(0, EXAMPLES // 20, 2 * len(WINDOWS)))
 def test_tones_on_quantised_links_with_every_window(first):
     judge(link_case, range(first, first + 2 * len(WINDOWS)), 4)
