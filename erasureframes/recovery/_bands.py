@@ -14,7 +14,6 @@ from typing import TypeAlias
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 
 from erasureframes._core.arrays import Array, Mask, probes, runs
 from erasureframes.frames import Frame
@@ -104,12 +103,14 @@ def _missing(solver: Solver) -> Mask:
 
 def _spectrum(frame: Frame, rows: Array) -> Array:
     """The power in each bin from the lowest frequency up, which is 1 for white noise of RMS 1."""
+    from scipy.signal import welch  # slow to import
+
     size = max(frame.length // 4, min(frame.length, 16))
     if frame._support < frame.length:
         # The bins at the edge of a notch are found only just, and a coarser spectrum takes them in.
         size = min(size, max(frame._support // 2, 128))
     bins = 2 * scipy.fft.next_fast_len(size // 2 + 1)
-    _, spectra = scipy.signal.welch(
+    _, spectra = welch(
         rows, 1.0, _WINDOW, size, 3 * size // 4, bins, detrend=False, return_onesided=False
     )
     spectrum = spectra.mean(axis=0)
