@@ -24,7 +24,7 @@ from erasureframes.recovery._fit import (
 from erasureframes.recovery._noise import Noise
 from erasureframes.recovery._shrinkage import Shrinkage
 from erasureframes.recovery._solve import Solution, solve
-from erasureframes.solvers import Excerpt, Settings, Tolerance, mrc_error
+from erasureframes.solvers import Excerpt, Settings, Tolerance, cheapest_solver, mrc_error
 
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps) / 4  # RMS, relative
 _GUESS = 0.7  # of a rough estimate of the peak: the true peak is seldom lower
@@ -189,6 +189,10 @@ def _fit(solution: Solution, c: Array, levels: Array | None, rounding: float) ->
         return check_fit(solver, c, x, solution.undetermined, levels, rounding)
 
     fit = judge(solution.plain)
-    if not fit.consistent and solver.tolerance.is_noisy and solution.method != solver.method:
-        return judge(solver.solve(c))  # a non-canonical dual amplifies noise into the residual
+    if fit.consistent or not solver.tolerance.is_noisy:
+        return fit
+    if solution.method != solver.method:  # a non-canonical dual amplifies noise into the residual
+        return judge(solver.solve(c))
+    if solution.refused.any() and levels is not None:  # the ridge may have given the signal up
+        return judge(cheapest_solver(solver.frame, solver.lost, Settings()).solve(c))
     return fit

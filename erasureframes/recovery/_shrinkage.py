@@ -10,6 +10,7 @@ power v, taking them for zero is itself a good estimate h0. A further ridge pull
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,7 +35,7 @@ _MOST_COLOUR = 10.0
 # share of what the promise allows.
 _SHRINKAGE = 0.2
 _CHANCE = 1e-6  # that noise alone passes for a signal
-_CEILING = 1.4  # times a rough estimate of the peak: a quantiser's spikes are cut off there
+_CEILING = 1.25  # times a rough estimate of the peak: a quantiser's spikes are cut off there
 # Zero-filling is far behind once the lost coefficients are so many times as strong as the most
 # that the noise can be amplified to.
 _LOUD = 10.0
@@ -80,7 +81,7 @@ class Shrinkage:
         self.change, self.ridge = change * self._share, np.maximum(white, total)
         if not noise.is_additive and flags.any():
             rough = np.abs(noise.frame._synthesise_kept(c, noise.lost)).max() / noise.frame._power
-            ceiling = _CEILING * max(peak, rough / (1 - noise.lost.mean())) or 1.0
+            ceiling = _CEILING * max(peak, rough / math.sqrt(1 - noise.lost.mean())) or 1.0
             excess = np.maximum(flags * np.abs(x + self.change) / ceiling, 1)
             self.change = (x + self.change) / excess - x
 

@@ -25,10 +25,11 @@ def test_small_frames(first):
     judge(small_case, range(first, first + 200), 3)
 
 
-def test_a_weak_vector_on_a_flagged_sample_is_no_mismatch():
-    assert small_case(8578).error < 1
+@pytest.mark.parametrize("seed", [8578, 26742, 32416, 55483])
+def test_a_signal_that_is_given_up_is_no_mismatch(seed):
+    assert small_case(seed).error < 1
 
 
 @pytest.mark.parametrize("first", range(0, EXAMPLES // 20, 2 * len(WINDOWS)))
 def test_tones_on_quantised_links_with_every_window(first):
-    judge(link_case, range(first, first + 2 * len(WINDOWS)), 4)
+    judge(link_case, range(first, first + 2 * len(WINDOWS)), 3)
