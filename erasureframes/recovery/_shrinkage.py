@@ -81,7 +81,7 @@ class Shrinkage:
         self.change, self.ridge = change * self._share, np.maximum(white, total)
         if not noise.is_additive and flags.any():
             rough = np.abs(noise.frame._synthesise_kept(c, noise.lost)).max() / noise.frame._power
-            ceiling = _CEILING * max(peak, rough / math.sqrt(1 - noise.lost.mean())) or 1.0
+            ceiling = max(peak, _CEILING * rough / math.sqrt(1 - noise.lost.mean())) or 1.0
             excess = np.maximum(flags * np.abs(x + self.change) / ceiling, 1)
             self.change = (x + self.change) / excess - x
 
