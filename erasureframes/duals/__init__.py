@@ -10,5 +10,6 @@ from erasureframes.duals._iterative import step_by_step as step_by_step
 from erasureframes.duals._matrix import identity_minus as identity_minus
 from erasureframes.duals._random import random_dual
 from erasureframes.duals._reduced import ReducedDual, reduced_dual, reduced_duals, satisfies_mrc
+from erasureframes.duals._without import ReducedFrame as ReducedFrame
 
 __all__ = ["ReducedDual", "random_dual", "reduced_dual", "reduced_duals", "satisfies_mrc"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class Construction(ABC):
     @abstractmethod
     def apply(self, c: Array) -> Array:
         """The signals from rows of coefficients, whatever stands in the erased slots."""
+
+    def zero_filled(self, dual: Transform, c: Array) -> Array:
+        """h0: the synthesis by a dual of the full frame, with zeros in the erased slots."""
+        return cast(Frame, dual)._reduced(self.erasures.mask).synthesise(c)
 
     def updated(self, erasures: Erasures) -> Construction | None:
         """The dual for other erasures by update, if this construction has one."""

@@ -49,7 +49,7 @@ class BridgeDual(Construction):
 
     def apply(self, c: Array) -> Array:
         lost = self._lost
-        h = lost.dual._synthesise_kept(c, self.erasures.mask)
+        h = self.zero_filled(lost.dual, c)
         if not lost.size:
             return h
         values = lost.measure(h)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks
@@ -27,7 +28,9 @@ from erasureframes.frames import (
     Frame,
     MatrixFrame,
     Singular,
+    is_canonical,
     require_frame,
+    round_trip_error,
     unknowns_per_coefficient,
 )
 from erasureframes.solvers import Settings, Solver, cheapest_solver, choose, mrc_error
@@ -48,9 +51,22 @@ CONSTRUCTIONS: dict[str, Callable[[Frame, Erasures, Frame | None], Construction]
 class Plan:
     """What to try for one frame and mask: constructions in turn, and a solver behind them."""
 
-    def __init__(self, frame: Frame, erasures: Erasures, start: Frame | None, method: str) -> None:
+    def __init__(
+        self,
+        frame: Frame,
+        erasures: Erasures,
+        start: Frame | None,
+        method: str,
+        budget: float | None = None,
+    ) -> None:
         self.frame, self.erasures, self.start, self.method = frame, erasures, start, method
         self._offers = offers = frame.solvers(erasures.mask)
+        if (
+            budget is not None and method == "auto"
+        ):  # the driver is offered at any cost, as it can stop
+            self._offers = offers = [
+                o for o in offers if o.cost <= budget or o.method in ("cg", "banded")
+            ]
         #: Pairs of a construction and the dual that it starts from.
         self.attempts: list[tuple[str, Frame | None]] = []
         if method in CONSTRUCTIONS:
@@ -84,9 +100,15 @@ class _Reshaped(Frame):
 
 def checked_request(frame: Frame, dual: Frame | ArrayLike | None, method: str) -> Frame | None:
     """Check these arguments, and return the dual to start from: None for the frame's own."""
-    checks.choice("method", method, get_args(Method))
     require_frame("frame", frame)
-    if dual is None or (frame._is_canonical(dual) and frame._known_dual() is dual):
+    if not (isinstance(method, str) and method in get_args(Method)):  # it may be a user's own
+        own = (
+            offer.method
+            for offer in frame.solvers(np.zeros(frame.coef_shape, bool))
+            if offer.solver
+        )
+        checks.choice("method", method, (*get_args(Method), *own))
+    if dual is None or (is_canonical(frame, dual) and frame._known_dual() is dual):
         return None
     if not isinstance(dual, Frame):
         dual = MatrixFrame(dual)
@@ -96,7 +118,7 @@ def checked_request(frame: Frame, dual: Frame | ArrayLike | None, method: str) -
         raise InputError(f"dual is {dual}, which does not have the sizes of the frame, {frame}")
     if dual._field != frame._field:
         raise InputError("the frame and its dual must be both real or both complex")
-    error = frame._duality_error(dual)
+    error = round_trip_error(frame, dual)
     if not error < 1e-3:
         raise InputError(
             f"dual is not a dual of this frame: a test signal came back with a relative error "

@@ -91,7 +91,7 @@ class FactoredDual(Construction):
 
     def apply(self, c: Array) -> Array:
         atoms = self._system.atoms
-        h = atoms.dual._synthesise_kept(c, self.erasures.mask)
+        h = self.zero_filled(atoms.dual, c)
         if atoms.size:
             h += atoms.combine(self._system.solve(atoms.measure(h)))
         return h

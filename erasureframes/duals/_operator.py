@@ -10,7 +10,7 @@ from erasureframes._core.arrays import Array
 from erasureframes._core.linalg import gemm, lapack_routine, smallest_singular_value
 from erasureframes.duals._base import Construction
 from erasureframes.duals._matrix import identity_minus
-from erasureframes.frames import Erasures, Frame, Singular, columns_of
+from erasureframes.frames import Erasures, Frame, Singular, columns_of, operator_matrix
 
 
 class OperatorDual(Construction):
@@ -28,7 +28,7 @@ class OperatorDual(Construction):
         if atoms.matrices is not None:
             lost = gemm(atoms.matrices[1], atoms.matrices[0].conj().T)
         else:
-            lost = frame._operator_matrix(lambda h: atoms.combine(atoms.measure(h)), r, dtype.type)
+            lost = operator_matrix(frame, lambda h: atoms.combine(atoms.measure(h)), r, dtype.type)
         terms = 1 + max(atoms.magnitudes().max(initial=0), np.abs(lost).max())
         factorise = lapack_routine("getrf", lost)
         self._factors = factorise(identity_minus(lost), overwrite_a=True)[:2]
@@ -39,7 +39,7 @@ class OperatorDual(Construction):
         return scipy.linalg.lu_solve(self._factors, columns, overwrite_b=True, check_finite=False)
 
     def apply(self, c: Array) -> Array:
-        return self._invert(self._dual._synthesise_kept(c, self.erasures.mask).T).T
+        return self._invert(self.zero_filled(self._dual, c).T).T
 
     def vectors(self) -> Array:
         if self._dual._stored_vectors is not None:

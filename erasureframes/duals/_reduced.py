@@ -13,7 +13,7 @@ from erasureframes.duals._base import Construction
 from erasureframes.duals._choice import Method, checked_request, diagnosis, first_that_works
 from erasureframes.duals._iterative import iterative_duals
 from erasureframes.errors import MRCError
-from erasureframes.frames import Erased, Erasures, Frame, Singular, require_frame
+from erasureframes.frames import Erased, Erasures, Frame, Singular, checked_synthesis, require_frame
 
 _EXACT_GAIN = 1 << 22  # up to this many matrix entries, noise_gain() forms the matrix
 _GAIN_SAMPLES = 1 << 20  # of noise otherwise, which gives the gain to about 0.2 %
@@ -68,7 +68,7 @@ class ReducedDual:
             If `c` has another shape, or a coefficient that is not erased is not finite.
         """
         apply = self._construction.refined if refine else self._construction.apply
-        return self.frame._checked_synthesis(apply, c, self._erasures.mask, workers)
+        return checked_synthesis(self.frame, apply, c, self._erasures.mask, workers)
 
     def to_matrix(self, refine: bool = False) -> Array:
         """The matrix V of the dual's vectors, for the kept indices in rising order.
@@ -174,7 +174,7 @@ def reduced_dual(
     erased: Erased,
     *,
     dual: Frame | ArrayLike | None = None,
-    method: Method = "auto",
+    method: Method | str = "auto",
     workers: int | None = None,
 ) -> ReducedDual:
     """A dual of the frame without its erased vectors.
@@ -198,6 +198,7 @@ def reduced_dual(
         - "banded": the operator form for a Gabor frame that has lost columns or combs.
         - "cg": conjugate gradients, for any frame and any mask.
         - "auto": the cheapest that applies.
+        - The name of a `Candidate` that the frame offers with a solver of its own.
 
         "pinv", "banded" and "cg" use no dual, and give the canonical one.
     workers : int, optional

@@ -21,7 +21,15 @@ from erasureframes.duals import Method, random_dual, reduced_dual
 from erasureframes.errors import BreakdownError, InputError, MRCError
 from erasureframes.experiments._excerpts import as_matrix, damaged_start, excerpt_length
 from erasureframes.experiments._results import Simulation
-from erasureframes.frames import Erased, Erasures, Frame, MatrixFrame, random_frame, require_frame
+from erasureframes.frames import (
+    Erased,
+    Erasures,
+    Frame,
+    MatrixFrame,
+    random_frame,
+    require_frame,
+    round_trip_error,
+)
 from erasureframes.metrics import snr
 
 _REPEAT_SECONDS = 0.5  # a run that is quicker than this is timed again
@@ -235,7 +243,7 @@ class Trial:
         self.analysis = np.asfortranarray(np.delete(frame.vectors, erased, axis=1).conj().T)
 
     def construction(self, label: str, method: Method, name: str, dual: MatrixFrame) -> Timing:
-        self.frame._duality_error(dual)  # the dual is taken as known, and so as checked
+        round_trip_error(self.frame, dual)  # the dual is taken as known, and so as checked
 
         def build() -> Array:
             return reduced_dual(self.frame, self.erased, dual=dual, method=method).to_matrix()

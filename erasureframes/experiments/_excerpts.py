@@ -46,8 +46,12 @@ def as_matrix(
     A complex coefficient is two real ones. Where the vectors are too many, some are drawn in
     proportion to their energy there, which keeps the frame bounds about as they were.
     """
-    section, samples, slots = frame._section(start, start + length)
-    first, lost = int(np.argmax(samples == start)), erased[slots].ravel()
+    part = frame._reduced(erased).section(start, start + length)
+    section, first, lost = (
+        part.reduced.frame,
+        int(np.argmax(part.samples == start)),
+        part.reduced.lost.ravel(),
+    )
 
     def analysis(rows: Array) -> Array:
         placed = np.pad(rows, ((0, 0), (first, section.length - first - length)))

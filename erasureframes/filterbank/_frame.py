@@ -23,6 +23,8 @@ from erasureframes.frames import (
     Frame,
     Gram,
     PartedFrame,
+    Reduced,
+    ReducedParts,
     SparseGram,
 )
 
@@ -111,16 +113,6 @@ class FilterbankFrame(PartedFrame):
             lambda rows: self._signals(rows.astype(complex, order="C")), self._flat(c)
         )
 
-    def _reduced_operator(self, x: Array, lost: Mask) -> Array:
-        blanks = np.flatnonzero(lost)
-
-        def apply(rows: Array) -> Array:
-            bands = self._bands(rows)
-            bands[:, blanks] = 0
-            return self._signals(bands)
-
-        return self._by_rows(apply, x)
-
     def _by_rows(self, apply: Callable[[Array], Array], rows: Array) -> Array:
         """On threads, unless the bands are so short that the calls, under the GIL, dominate."""
         if len(rows) < 2 or self._size < _THREADED * len(self._runs):
@@ -195,10 +187,6 @@ class FilterbankFrame(PartedFrame):
             return super().find_bounds()
         return float(self._diagonal.min()), float(self._diagonal.max())
 
-    def _precondition(self, x: Array) -> Array:
-        """An even diagonal saves fewer steps than two FFTs cost."""
-        return x if self._diagonal.min() >= self._diagonal.max() / 1.2 else self._divide(x, 1e-6)
-
     def _divide(self, x: Array, floor: float = 0.0) -> Array:
         divisor = np.maximum(self._diagonal, floor * self._diagonal.max())
         if self._real:
@@ -214,18 +202,44 @@ class FilterbankFrame(PartedFrame):
     def _coarse_envelopes(self) -> Envelopes | None:
         return self._envelopes(_SMALL_ENTRY, np.ones(len(self._parts), bool))
 
-    def _sparse_gram(self, lost: Mask, *, to_factorise: bool) -> SparseGram | None:
-        """A sparse factorisation fills in too much to beat conjugate gradients."""
-        envelopes = None if to_factorise else self._coarse_envelopes
-        return sparse_gram(self, envelopes, lost) if envelopes else None
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedBank(self, lost)
 
-    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
-        envelopes = self._envelopes(
-            _ROUNDING, np.array([part.any() for part in self.split(chosen)])
-        )
-        return (
-            BandsGram(self, envelopes, np.flatnonzero(chosen), self._divide) if envelopes else None
-        )
+
+class _ReducedBank(ReducedParts[FilterbankFrame]):
+    @cached_property
+    def _blanks(self) -> Array:
+        return np.flatnonzero(self.lost)
+
+    def apply(self, x: Array) -> Array:
+        frame, blanks = self.frame, self._blanks
+
+        def apply(rows: Array) -> Array:
+            bands = frame._bands(rows)
+            bands[:, blanks] = 0
+            return frame._signals(bands)
+
+        return frame._by_rows(apply, x)
+
+    @cached_property
+    def _is_even(self) -> bool:
+        """An even diagonal saves fewer steps than two FFTs cost."""
+        return bool(self.frame._diagonal.min() >= self.frame._diagonal.max() / 1.2)
+
+    def precondition(self, x: Array) -> Array:
+        return x if self._is_even else self.frame._divide(x, 1e-6)
+
+    def sparse_gram(self, *, to_factorise: bool) -> SparseGram | None:
+        """A sparse factorisation fills in too much to beat conjugate gradients."""
+        envelopes = None if to_factorise else self.frame._coarse_envelopes
+        return sparse_gram(self.frame, envelopes, self.lost) if envelopes else None
+
+    def gram(self, chosen: Mask) -> Gram | None:
+        frame = self.frame
+        used = np.array([part.any() for part in frame.split(chosen)])
+        if (envelopes := frame._envelopes(_ROUNDING, used)) is None:
+            return None
+        return BandsGram(frame, envelopes, np.flatnonzero(chosen), frame._divide)
 
 
 def _checked_band(response: ArrayLike, size: int, length: int, real: bool) -> Band:

@@ -93,7 +93,7 @@ def sparse_gram(frame: Frame, envelopes: Envelopes, lost: Mask) -> SparseGram | 
             return dual._synthesise_at(y.view(np.complex128), slots)
 
         def zero_filled(c: Array) -> Array:
-            return dual._synthesise_kept(c, lost)
+            return dual._reduced(lost).synthesise(c)
 
         couplings = Couplings(matrix, mirrored, indices[:0])
         return LostSystem(couplings, zero_filled, measure, combine, slice(0, frame.length))

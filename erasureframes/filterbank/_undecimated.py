@@ -28,11 +28,13 @@ from erasureframes.frames import (
     CanonicalDual,
     Diagonal,
     Frame,
-    Index,
     PartedFrame,
+    Reduced,
+    ReducedParts,
+    Section,
     System,
+    is_canonical,
 )
-from erasureframes.solvers import Driver
 
 _TIGHT = 1e-13  # the spread of the frame bounds that is only rounding
 _FFT_ROUNDING = 4 * EPS  # of the largest coefficient
@@ -120,9 +122,6 @@ class UndecimatedFrame(PartedFrame):
         spectra = scipy.fft.rfft(x, self._period) / self._diagonal
         return np.asarray(scipy.fft.irfft(spectra, self._period)[:, : self.length])
 
-    def _precondition(self, x: Array) -> Array:
-        return self._divide(x) if 0.1 < self._spread_of_bounds < 1 - 1e-6 else x
-
     @property
     def _spread_of_bounds(self) -> float:
         lower, upper = self.bounds()
@@ -139,14 +138,15 @@ class UndecimatedFrame(PartedFrame):
     def solvers(self, lost: Mask) -> list[Candidate]:
         offers, erased = super().solvers(lost), np.count_nonzero(lost)
         if self._is_banded:
+            reduced = self._reduced(lost)
             width = 1 + 2.5 * erased * self._taps.shape[1] / self.length
             # Conjugate gradients slow down with the loss too, which their own offer leaves out.
-            trips = erased * width * (_ENTRY_FLOPS + width) / self._trip_flops
+            trips = erased * width * (_ENTRY_FLOPS + width) / reduced.trip_flops
             trips /= 1 + 100 * erased / self._size
-            if self._clusters(lost):  # there the k×k band is far wider, and most likely singular
-                return [*offers, Candidate("banded", 20, partial(Driver, method="banded"))]
+            if reduced.clusters:  # there the k×k band is far wider, and most likely singular
+                return [*offers, Candidate("banded", 20)]
             offers.append(Candidate("matrix", 2 + trips))
-            offers.append(Candidate("banded", 20 + trips, partial(Driver, method="banded")))
+            offers.append(Candidate("banded", 20 + trips))
         return offers
 
     @property
@@ -157,21 +157,37 @@ class UndecimatedFrame(PartedFrame):
     def _is_circular(self) -> bool:
         return self._period == self.length
 
-    def _section(self, start: int, stop: int) -> tuple[UndecimatedFrame, Array, Index]:
-        period = scipy.fft.next_fast_len(stop - start + self._support, real=True)
-        if period >= self.length or not self._is_circular:
-            return super()._section(start, stop)
-        section = UndecimatedFrame(stop - start, self._taps, self._origin, period)
-        times = start + (np.arange(period) + self._origin) % period - self._origin
-        return section, np.arange(start, stop) % self.length, (..., times % self.length)
-
-    def _band(self, lost: Mask) -> Band | None:
-        is_short = self._is_circular and 2 * self._taps.shape[1] >= self.length
-        return None if is_short else _FilterBand(self, lost)
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedFilters(self, lost)
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
-        banded = self._is_banded and (start is None or self._is_canonical(start))
+        banded = self._is_banded and (start is None or is_canonical(self, start))
         return (_CorrelationAtoms if banded else Atoms)(self, start or self.dual(), indices)
+
+
+class _ReducedFilters(ReducedParts[UndecimatedFrame]):
+    def precondition(self, x: Array) -> Array:
+        return self.frame._divide(x) if 0.1 < self.frame._spread_of_bounds < 1 - 1e-6 else x
+
+    @cached_property
+    def band(self) -> Band | None:
+        is_short = self.circular and 2 * self.frame._taps.shape[1] >= self.length
+        return None if is_short else _FilterBand(self.frame, self.lost)
+
+    @property
+    def circular(self) -> bool:
+        return self.frame._is_circular
+
+    def section(self, start: int, stop: int) -> Section[UndecimatedFrame]:
+        taps, origin, length = self.frame._taps, self.frame._origin, self.length
+        period = scipy.fft.next_fast_len(stop - start + self.support, real=True)
+        if period >= length or not self.circular:
+            return super().section(start, stop)
+        index = ..., (start + (np.arange(period) + origin) % period - origin) % length
+        part = _ReducedFilters(
+            UndecimatedFrame(stop - start, taps, origin, period), self.lost[index]
+        )
+        return Section(part, np.arange(start, stop) % length, index)
 
 
 class _CorrelationAtoms(Atoms):
@@ -215,7 +231,7 @@ class _FilterBand(Band):
 
     @cached_property
     def diagonal(self) -> Diagonal:
-        return Diagonal(self._frame, np.maximum(self._lags(slice(0, 1))[0], 0))
+        return Diagonal(np.maximum(self._lags(slice(0, 1))[0], 0))
 
     @cached_property
     def coupled(self) -> Mask:

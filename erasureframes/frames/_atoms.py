@@ -11,7 +11,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, batches, probes
 from erasureframes._core.linalg import BandedCholesky, gemm
 from erasureframes._core.parallel import serial_blas, thread_map
-from erasureframes.frames._transform import Transform
+from erasureframes.frames._transform import Transform, round_trip_error, stored_norms
 
 _COPIED_AT_ONCE = 1 << 20  # entries of a matrix
 
@@ -123,7 +123,7 @@ class Atoms:
     def precision(self) -> float:
         """What counts as zero, relative to the terms that formed it."""
         # Sums of a few hundred terms lose about 32 ulps, and 8 is a margin on that.
-        return 8 * max(32 * EPS, self.frame._rounding, self.frame._duality_error(self.dual))
+        return 8 * max(32 * EPS, self.frame._rounding, round_trip_error(self.frame, self.dual))
 
 
 class BandSystem:
@@ -171,7 +171,7 @@ class MatrixAtoms(Atoms):
 
     def magnitudes(self) -> Array:
         return np.asarray(
-            self.frame._stored_norms[self.indices] * self.dual._stored_norms[self.indices]
+            stored_norms(self.frame)[self.indices] * stored_norms(self.dual)[self.indices]
         )
 
 

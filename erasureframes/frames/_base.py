@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,20 @@ from erasureframes._core import krylov
 from erasureframes._core.arrays import Array, Mask, probes
 from erasureframes.errors import InputError, NotAFrameError
 from erasureframes.frames._atoms import Atoms, unknowns_per_coefficient
-from erasureframes.frames._geometry import Geometry
-from erasureframes.frames._transform import Field, require_received
+from erasureframes.frames._erasures import Erased
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._subclasses import prepare
+from erasureframes.frames._transform import (
+    Field,
+    Transform,
+    frame_operator,
+    operator_matrix,
+    require_received,
+    round_trip_error,
+)
 
 __all__ = ["Candidate", "CanonicalDual", "Field", "Frame", "require_frame", "require_received"]
 
-_ALIASES = {
-    "analyse_rows": "_analyse",
-    "synthesise_rows": "_synthesise",
-    "find_dual": "_find_dual",
-    "find_bounds": "_find_bounds",
-}
 _DENSE_BOUNDS = 1024  # samples, up to which a dense eigensolver takes well under a second
 _MAX_STEPS = 20_000  # of conjugate gradients: enough for B / A up to about 1e6
 _CG_TRIPS = 64.0  # what conjugate gradients take, with their probes, on a well-conditioned frame
@@ -54,7 +58,7 @@ class Candidate:
     solver: Callable[..., Any] | None = None
 
 
-class Frame(Geometry):
+class Frame(Transform):
     """A frame: an analysis operator and its adjoint.
 
     Signals are ``(..., length)`` and coefficients ``(..., *coef_shape)``. Inputs are never
@@ -63,6 +67,9 @@ class Frame(Geometry):
     To write a frame, subclass this with `analyse_rows` and `synthesise_rows`. Override `find_dual`,
     `find_bounds`, `times` and `solvers` where you know better than their defaults. For two plain
     functions there is `OperatorFrame`, which also checks that they are adjoint.
+
+    A subclass of a built-in frame that overrides a transform takes the general route. A subclass
+    that reuses one of the package's private names gets an `InputError`.
 
     Parameters
     ----------
@@ -87,17 +94,9 @@ class Frame(Geometry):
     (2.0, 2.0)
     """
 
-    #: The most unknowns for which a dense k×k system pays. Here each costs a trip.
-    _dense_unknowns = int(_CG_TRIPS)
-
     def __init_subclass__(cls, **options: Any) -> None:
-        """Each hook also answers to its name with an underscore, which subclasses may use."""
         super().__init_subclass__(**options)
-        for name, alias in _ALIASES.items():
-            hook = vars(cls).get(alias, vars(cls).get(name))
-            if hook is not None:
-                setattr(cls, name, hook)
-                setattr(cls, alias, hook)
+        prepare(cls, Frame)
 
     def dual(self) -> Frame:
         """The canonical dual frame, computed once.
@@ -112,7 +111,11 @@ class Frame(Geometry):
         NotAFrameError
             If the vectors do not span.
         """
-        return self._canonical
+        if "dual" not in self._memo:
+            dual = self.find_dual()
+            self._memo["dual"], dual._memo["dual"] = dual, self
+        found: Frame = self._memo["dual"]
+        return found
 
     def bounds(self) -> tuple[float, float]:
         """The optimal frame bounds, computed once.
@@ -122,7 +125,35 @@ class Frame(Geometry):
         A, B : float
             The extreme eigenvalues of the frame operator S. A is 0 if the vectors do not span.
         """
-        return self._bounds
+        if "bounds" not in self._memo:
+            self._memo["bounds"] = self.find_bounds()
+        found: tuple[float, float] = self._memo["bounds"]
+        return found
+
+    def without(self, erased: Erased) -> Frame:
+        """The reduced frame: this frame without its erased vectors.
+
+        Parameters
+        ----------
+        erased : array_like
+            A boolean mask of `coef_shape` (True = lost), or flat indices.
+
+        Returns
+        -------
+        Frame
+            It has the same `coef_shape`, and a vector of zeros in each erased slot. Its lower
+            bound is 0, and its `dual` raises `NotAFrameError`, if the other vectors do not span.
+
+        Examples
+        --------
+        >>> from erasureframes import MatrixFrame
+        >>> frame = MatrixFrame([[1, 0, 1], [0, 1, 0]])
+        >>> np.round([frame.without([0]).bounds(), frame.without([1]).bounds()], 9).tolist()
+        [[1.0, 1.0], [0.0, 2.0]]
+        """
+        # Its dual and its bounds come from the solvers, which are in a layer above this one.
+        reduced: Frame = import_module("erasureframes.duals").ReducedFrame(self, erased)
+        return reduced
 
     def find_dual(self) -> Frame:
         """For a subclass to override: compute `dual`. The default iterates, unless S is a scalar.
@@ -136,10 +167,10 @@ class Frame(Geometry):
         NotAFrameError
             If the vectors do not span.
         """
-        if self._tight_bound:
-            return CanonicalDual(self, partial(np.multiply, 1 / self._tight_bound))
-        dual = CanonicalDual(self, self._invert_iteratively)
-        if not self._duality_error(dual) < max(1e-7, 1e4 * self._rounding):
+        if bound := _tight_bound(self):
+            return CanonicalDual(self, partial(np.multiply, 1 / bound))
+        dual = CanonicalDual(self, partial(_invert_iteratively, self))
+        if not round_trip_error(self, dual) < max(1e-7, 1e4 * self._rounding):
             raise NotAFrameError(
                 "this operator is no frame, or too close to none: a test signal did not come back"
             )
@@ -152,16 +183,16 @@ class Frame(Geometry):
         -------
         A, B : float
         """
-        operator = self._frame_operator
-        if self._tight_bound:
-            return self._tight_bound, self._tight_bound
+        operator = partial(frame_operator, self)
+        if bound := _tight_bound(self):
+            return bound, bound
         if self.length <= _DENSE_BOUNDS:
-            matrix = self._operator_matrix(operator, self.length, self._signal_dtype)
+            matrix = operator_matrix(self, operator, self.length, self._signal_dtype)
             eigenvalues = scipy.linalg.eigvalsh(matrix)
             return max(float(eigenvalues[0]), 0.0), float(eigenvalues[-1])
-        upper = self._largest_eigenvalue(operator)
+        upper = _largest_eigenvalue(self, operator)
         # Shifted, the lowest eigenvalue is the largest, and is not lost if it is zero.
-        lower = 2 * upper - self._largest_eigenvalue(lambda x: 2 * upper * x - operator(x))
+        lower = 2 * upper - _largest_eigenvalue(self, lambda x: 2 * upper * x - operator(x))
         return min(max(lower, 0.0), upper), upper
 
     _find_dual, _find_bounds = find_dual, find_bounds
@@ -193,13 +224,20 @@ class Frame(Geometry):
                 offers.append(Candidate("pinv", _CG_TRIPS / 2))
         return offers
 
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        """This frame with a mask, which is all that the solvers see of it."""
+        return Reduced(self, lost)
+
     @property
     def _dual_trips(self) -> float:
         return _CG_TRIPS if type(self).find_dual is Frame.find_dual else 1.0
 
     def _cheapest_construction(self, erased: int) -> str | None:
-        """Which of the paper's constructions to use on a given dual, or None if none pays."""
-        return "matrix" if unknowns_per_coefficient(self) * erased <= self._dense_unknowns else None
+        """Which of the paper's constructions to use on a given dual, or None if none pays.
+
+        By default each unknown of the k×k system costs a trip.
+        """
+        return "matrix" if unknowns_per_coefficient(self) * erased <= _CG_TRIPS else None
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
         """X_E and Z_E in the quickest form that this frame and a dual (None: its own) allow."""
@@ -223,40 +261,33 @@ class Frame(Geometry):
     def _require_cover(self) -> None:
         """Raise `NotAFrameError` if `dual` is only a pseudo-dual, as some samples are not seen."""
 
-    @cached_property
-    def _tight_bound(self) -> float | None:
-        """The frame bound, if a probe shows that S is a multiple of the identity."""
-        probe = probes(1, self.length).astype(self._signal_dtype)
-        image = self._frame_operator(probe)
-        bound = krylov.inner(probe, image) / krylov.inner(probe, probe)
-        return bound if np.abs(image - bound * probe).max() < _TIGHT * bound else None
 
-    def _invert_iteratively(self, b: Array) -> Array:
-        b = b.astype(self._signal_dtype, copy=False)
-        return krylov.solve(self._frame_operator, b, max(1e-15, self._rounding), _MAX_STEPS)
+def is_canonical(frame: Frame, dual: object) -> bool:
+    """Whether `dual` is what ``frame.dual()`` has returned. Asking does not compute it."""
+    return dual is not None and dual is frame._memo.get("dual")
 
-    @cached_property
-    def _canonical(self) -> Frame:
-        dual = self.find_dual()
-        vars(dual)["_canonical"] = self
-        return dual
 
-    def _is_canonical(self, dual: object) -> bool:
-        """Whether `dual` is what `dual()` has returned. Asking does not compute it."""
-        return dual is not None and dual is vars(self).get("_canonical")
+def _tight_bound(frame: Frame) -> float | None:
+    """The frame bound, if a probe shows that S is a multiple of the identity."""
+    probe = probes(1, frame.length).astype(frame._signal_dtype)
+    image = frame_operator(frame, probe)
+    bound = krylov.inner(probe, image) / krylov.inner(probe, probe)
+    return bound if np.abs(image - bound * probe).max() < _TIGHT * bound else None
 
-    @cached_property
-    def _bounds(self) -> tuple[float, float]:
-        return self.find_bounds()
 
-    def _largest_eigenvalue(self, apply: Callable[[Array], Array]) -> float:
-        operator: LinearOperator[Any] = LinearOperator(
-            (self.length, self.length),
-            matvec=lambda x: apply(x.reshape(1, -1))[0],
-            dtype=self._signal_dtype,
-        )
-        start = probes(1, self.length)[0].astype(self._signal_dtype)
-        return float(eigsh(operator, 1, which="LA", v0=start, tol=1e-6)[0][0])
+def _invert_iteratively(frame: Frame, b: Array) -> Array:
+    b = b.astype(frame._signal_dtype, copy=False)
+    return krylov.solve(partial(frame_operator, frame), b, max(1e-15, frame._rounding), _MAX_STEPS)
+
+
+def _largest_eigenvalue(frame: Frame, apply: Callable[[Array], Array]) -> float:
+    operator: LinearOperator[Any] = LinearOperator(
+        (frame.length, frame.length),
+        matvec=lambda x: apply(x.reshape(1, -1))[0],
+        dtype=frame._signal_dtype,
+    )
+    start = probes(1, frame.length)[0].astype(frame._signal_dtype)
+    return float(eigsh(operator, 1, which="LA", v0=start, tol=1e-6)[0][0])
 
 
 def require_frame(name: str, value: object) -> Frame:
@@ -283,8 +314,8 @@ class CanonicalDual(Frame):
     def synthesise_rows(self, c: Array) -> Array:
         return self._inverse(self._frame.synthesise_rows(c))
 
-    def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
-        return self._inverse(self._frame._synthesise_kept(c, lost))
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedDual(self, lost)
 
     def _synthesise_at(self, values: Array, slots: tuple[Array, ...]) -> Array:
         return self._inverse(self._frame._synthesise_at(values, slots))
@@ -298,3 +329,8 @@ class CanonicalDual(Frame):
 
     def times(self) -> Array | None:
         return self._frame.times()
+
+
+class _ReducedDual(Reduced[CanonicalDual]):
+    def synthesise(self, c: Array) -> Array:
+        return self.frame._inverse(self.frame._frame._reduced(self.lost).synthesise(c))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, ceil_div, frozen
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Frame
-from erasureframes.frames._geometry import Column
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._structures import Column
 
 
 def basis(
@@ -82,8 +83,14 @@ class _Identity(ParsevalFrame):
     def times(self) -> Array:
         return np.arange(self.length)
 
-    def _painless(self, lost: Mask) -> tuple[Array, Mask]:
-        return 1.0 * ~lost, np.zeros_like(lost)
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedIdentity(self, lost)
+
+
+class _ReducedIdentity(Reduced[Frame]):
+    @cached_property
+    def painless(self) -> tuple[Array, Mask]:
+        return 1.0 * ~self.lost, np.zeros_like(self.lost)
 
 
 class FourierFrame(ParsevalFrame):
@@ -157,21 +164,27 @@ class _Mdct(ParsevalFrame):
     def times(self) -> Array:
         return self._hop * np.arange(self.coef_shape[1])[None]
 
-    def _painless(self, lost: Mask) -> tuple[Array, Mask]:
-        return np.ones(self.length), lost
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedMdct(self, lost)
 
-    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
-        (hop, columns), taps = self.coef_shape, np.arange(2 * self._hop)
+
+class _ReducedMdct(Reduced[_Mdct]):
+    @cached_property
+    def painless(self) -> tuple[Array, Mask]:
+        return np.ones(self.length), self.lost
+
+    def columns(self, chosen: Mask) -> Iterator[Column]:
+        (hop, columns), taps = self.frame.coef_shape, np.arange(2 * self.frame._hop)
         cosines = np.sqrt(2 / hop) * np.cos(np.pi * np.arange(8 * hop) / (4 * hop))
 
         def rows(bins: Array, taps: Array) -> Array:
             turns = np.outer(2 * bins + 1, 2 * taps + 1 + hop) % (8 * hop)
-            return np.asarray(cosines[turns] * self._window[taps])
+            return np.asarray(cosines[turns] * self.frame._window[taps])
 
         for column in np.flatnonzero(chosen.any(axis=0)):
             bins, samples = (
                 np.flatnonzero(chosen[:, column]),
-                (taps + (column - 1) * hop) % self._size,
+                (taps + (column - 1) * hop) % self.frame._size,
             )
             seen = samples < self.length
             yield Column(bins * columns + column, samples[seen], partial(rows, bins, taps[seen]))

@@ -11,7 +11,9 @@ from erasureframes._core.arrays import Array, Mask, dilate
 from erasureframes._core.linalg import cholesky_cost, tridiagonal_groups
 from erasureframes._core.parallel import serial_blas, thread_map
 from erasureframes.frames._atoms import unknowns_per_coefficient
-from erasureframes.frames._geometry import Clusters, Column, Geometry, Gram
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._structures import Clusters, Column, Gram
+from erasureframes.frames._transform import Transform
 
 _VECTOR_FLOPS = 100.0  # that one sample of a vector costs to form
 _GROUPS_IN_A_TASK = 16  # a task forms one more group's vectors than it has blocks
@@ -24,7 +26,7 @@ class ColumnGram(Gram):
 
     diagonal: Array
 
-    def __init__(self, frame: Geometry, diagonal: Array, columns: list[Column]) -> None:
+    def __init__(self, frame: Transform, diagonal: Array, columns: list[Column]) -> None:
         self.diagonal, per = diagonal, unknowns_per_coefficient(frame)
         times = [column.samples for column in columns]
         spans = np.array([(t.min(), t.max(), len(t)) for t in times], np.intp).reshape(-1, 3)
@@ -45,12 +47,12 @@ class ColumnGram(Gram):
         self.flops = flops * (4 if frame._field == "complex" else 1)
 
     @classmethod
-    def of(cls, frame: Geometry, lost: Mask, chosen: Mask) -> ColumnGram | None:
-        found = frame._painless(lost)
+    def of(cls, reduced: Reduced[Transform], chosen: Mask) -> ColumnGram | None:
+        found = reduced.painless
         if found is None:
             return None
-        columns = frame._lost_columns(found[1] & chosen)
-        return cls(frame, found[0], [column for column in columns if len(column.samples)])
+        columns = reduced.columns(found[1] & chosen)
+        return cls(reduced.frame, found[0], [column for column in columns if len(column.samples)])
 
     def divide(self, b: Array, ridge: Array | float) -> Array:
         return np.asarray(b / (self.diagonal + ridge))
@@ -109,7 +111,7 @@ def _as_slice(indices: Array) -> slice | Array:
 class TimeBins:
     """Finds gaps: stretches of time in which nearly every coefficient is lost."""
 
-    def __init__(self, frame: Geometry, times: Array) -> None:
+    def __init__(self, frame: Transform, times: Array) -> None:
         width = -(-_GAP * frame.length // frame._size)
         bins = (times // width).astype(np.int32)
         self._bins = np.broadcast_to(bins, frame.coef_shape)

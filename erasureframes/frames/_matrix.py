@@ -14,6 +14,7 @@ from erasureframes._core.linalg import gemm, smallest_singular_value
 from erasureframes.errors import InputError, NotAFrameError
 from erasureframes.frames._atoms import Atoms, MatrixAtoms
 from erasureframes.frames._base import Candidate, Field, Frame
+from erasureframes.frames._transform import round_trip_error, stored_norms
 
 _FEW = 16  # erasures, up to which a call costs the same whichever method it takes
 
@@ -82,7 +83,7 @@ class MatrixFrame(Frame):
             raise NotAFrameError(f"the {n} vectors do not span their {r} dimensions")
         dual = MatrixFrame(scipy.linalg.solve_triangular(triangle, q.conj().T, check_finite=False))
         # These are part of knowing a dual, so that no reduced dual pays for them.
-        _ = self._duality_error(dual), self._stored_norms, dual._stored_norms
+        _ = round_trip_error(self, dual), stored_norms(self), stored_norms(dual)
         return dual
 
     def find_bounds(self) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -14,6 +15,8 @@ from erasureframes._core.arrays import Array, Mask, is_single, probes
 from erasureframes._core.krylov import inner
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Field, Frame
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._transform import round_trip_error
 
 Function: TypeAlias = Callable[[Array], ArrayLike]
 
@@ -86,7 +89,7 @@ class OperatorFrame(Frame):
         self._rounding = _SINGLE_ROUNDING if is_single(c) or is_single(x) else 0.0
         self._dot_test()
         if dual_synthesis is not None:
-            error = self._duality_error(self._known_dual())
+            error = round_trip_error(self, self._known_dual())
             if not error < _INVERTS:
                 raise InputError(
                     f"dual_synthesis does not invert analysis: a test signal came back with "
@@ -103,14 +106,8 @@ class OperatorFrame(Frame):
             "synthesis", self._synthesis, c, self._coef_dtype, (self.length,), self._signal_dtype
         )
 
-    def _reduced_operator(self, x: Array, lost: Mask) -> Array:
-        """Row by row, with no more copies of the coefficients than a user's own loop makes."""
-        image: Array = np.empty(x.shape, self._signal_dtype)
-        for out, row in zip(image, x.astype(self._signal_dtype), strict=True):
-            c = np.array(self._analysis(row), self._coef_dtype)
-            c[lost] = 0
-            out[:] = self._synthesis(c)
-        return image
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedOperator(self, lost)
 
     def _dot_test(self) -> None:
         """Check ``<Ax, c> = <x, A*c>``, counting mirror images if a one-sided spectrum needs it."""
@@ -134,7 +131,7 @@ class OperatorFrame(Frame):
 
     def _adjoint_advice(self) -> str:
         advice = _HOW_TO_GET_AN_ADJOINT
-        if self._duality_error(self) < _INVERTS:
+        if round_trip_error(self, self) < _INVERTS:
             advice = f"It is an inverse, but an adjoint is needed. {advice}"
             if self._dual_synthesis is None:
                 advice += ". You can pass the inverse too, as dual_synthesis"
@@ -156,6 +153,21 @@ class OperatorFrame(Frame):
 
     def _known_dual(self) -> Frame:
         return self.dual() if self._dual_synthesis is None else _GivenDual(self)
+
+
+class _ReducedOperator(Reduced[OperatorFrame]):
+    @cached_property
+    def _blanks(self) -> Array:
+        return np.flatnonzero(self.lost)
+
+    def apply(self, x: Array) -> Array:
+        """Row by row, with no more copies of the coefficients than a user's own loop makes."""
+        image: Array = np.empty(x.shape, self.signal_dtype)
+        for out, row in zip(image, x.astype(self.signal_dtype), strict=True):
+            c = np.array(self.frame._analysis(row), self.coef_dtype, order="C")
+            c.ravel()[self._blanks] = 0
+            out[:] = self.frame._synthesis(c)
+        return image
 
 
 class _GivenDual(Frame):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,8 @@ from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Field, Frame
 from erasureframes.frames._columns import ColumnGram, TimeBins
-from erasureframes.frames._geometry import Clusters, Gram
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._structures import Clusters, Gram
 
 
 class PartedFrame(Frame):
@@ -83,11 +85,8 @@ class PartedFrame(Frame):
             return ""
         return "If the list has one array for each band or part, pass frame.join(list) instead"
 
-    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
-        return ColumnGram.of(self, lost, chosen)
-
-    def _clusters(self, lost: Mask) -> Clusters | None:
-        return self._time_bins.clusters(lost) if self._time_bins else None
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return ReducedParts(self, lost)
 
     @cached_property
     def _time_bins(self) -> TimeBins | None:
@@ -103,3 +102,16 @@ class PartedFrame(Frame):
         if self._columnwise:
             return flat.reshape(*flat.shape[:-1], *self.coef_shape[::-1]).swapaxes(-1, -2)
         return flat.reshape(*flat.shape[:-1], *self.coef_shape)
+
+
+Parted = TypeVar("Parted", bound=PartedFrame, covariant=True)
+
+
+class ReducedParts(Reduced[Parted]):
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        bins = self.frame._time_bins
+        return bins.clusters(self.lost) if bins else None
+
+    def gram(self, chosen: Mask) -> Gram | None:
+        return ColumnGram.of(self, chosen)

@@ -18,7 +18,6 @@ from erasureframes._core.arrays import (
     Array,
     Mask,
     batches,
-    energy,
     is_single,
     probes,
     with_precision,
@@ -92,7 +91,7 @@ class Transform(Cached, ABC):
                 "build the frame with real=False, or as the two-sided form of its transform"
             )
         with parallel.using(workers):
-            c = self._linear(self.analyse_rows, signal.reshape(-1, self.length))
+            c = by_parts(self, self.analyse_rows, signal.reshape(-1, self.length))
         return with_precision(c, single=is_single(signal)).reshape(batch + self.coef_shape)
 
     def synthesis(self, c: ArrayLike, *, workers: int | None = None) -> Array:
@@ -115,7 +114,7 @@ class Transform(Cached, ABC):
         InputError
             If the coefficients have another shape, or are not finite.
         """
-        return self._checked_synthesis(self.synthesise_rows, c, None, workers)
+        return checked_synthesis(self, self.synthesise_rows, c, None, workers)
 
     def to_matrix(self) -> Array:
         """The frame vectors as the columns of a matrix X, with ``c.ravel() = Xᴴ x``.
@@ -135,7 +134,7 @@ class Transform(Cached, ABC):
             np.dtype(self._coef_dtype).itemsize,
             "analysis(), synthesis() and recover() need no matrix",
         )
-        return self._operator_matrix(self.analyse_rows, self._size, self._coef_dtype).T.conj()
+        return operator_matrix(self, self.analyse_rows, self._size, self._coef_dtype).T.conj()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} length={self.length} coef_shape={self.coef_shape}>"
@@ -180,29 +179,20 @@ class Transform(Cached, ABC):
         """
         return None
 
+    @cached_property
+    def _memo(self) -> dict[str, Any]:
+        """What has been computed of this frame, such as its dual."""
+        return {}
+
+    @property
+    def _support(self) -> int:
+        """The most consecutive samples that one vector covers, if the vectors are short."""
+        return self.length
+
     @property
     def _stored_vectors(self) -> Array | None:
         """The Fortran-ordered ``(length, N)`` matrix of the vectors, if the frame holds one."""
         return None
-
-    def _frame_operator(self, x: Array) -> Array:
-        return self.synthesise_rows(self.analyse_rows(x))
-
-    def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
-        """Synthesis with zeros in the lost slots, whatever stands there."""
-        return self.synthesise_rows(np.where(lost, 0, c))
-
-    def _residual(self, c: Array, lost: Mask, x: Array) -> Array:
-        """``b - S x``, subtracted among the coefficients, which does not square the condition."""
-        with np.errstate(invalid="ignore"):  # a lost slot may hold anything
-            return self._synthesise_kept(c - self.analyse_rows(x), lost)
-
-    def _map_misfit(
-        self, c: Array, lost: Mask, x: Array, function: Callable[[Array, Array], Result]
-    ) -> list[Result]:
-        """``function(c - analysis(x), c)`` on parts of the coefficients, with zeros where lost."""
-        received = np.where(lost, 0, c)
-        return [function(np.where(lost, 0, received - self.analyse_rows(x)), received)]
 
     def _conventions(self, misfit: float) -> Iterator[tuple[str, Array]]:
         """For each other convention: what to say if it fits, and the factors from it to ours.
@@ -222,42 +212,9 @@ class Transform(Cached, ABC):
         np.moveaxis(c, 0, -1)[slots] = values.T
         return self.synthesise_rows(c)
 
-    def _reduced_operator(self, x: Array, lost: Mask) -> Array:
-        """The frame operator of the vectors that are not lost."""
-        return self._synthesise_kept(self.analyse_rows(x), lost)
-
-    def _precondition(self, x: Array) -> Array:
-        """A cheap approximation of the inverse frame operator, up to a factor."""
-        return x
-
     def _slot_units(self, slots: tuple[Array, ...]) -> Array:
         """The factors that take the coefficients in some slots to orthonormal coordinates."""
         return np.asarray(np.sqrt(np.broadcast_to(self._weights, self.coef_shape)[slots]))
-
-    def _spread(self, power: Array) -> Array:
-        """``Σ_n power[n] |x_n(t)|²`` at each sample t, up to a factor, for one array of powers.
-
-        By default no vector is taken to be local in time, and one number stands for every t.
-        """
-        return np.asarray((power * self._weights).sum())
-
-    def _vector_power(self, lost: Mask) -> float:
-        """About the mean of ``‖x_n‖²`` over the vectors that are not lost."""
-        response = np.square(np.abs(self.analyse_rows(probes(4, self.length)))).mean(axis=0)
-        return 0.0 if lost.all() else float(response[~lost].mean())
-
-    @cached_property
-    def _power(self) -> float:
-        """The mean of the frame operator's diagonal, which is the bound of a tight frame."""
-        if self._stored_vectors is not None:
-            return energy(self._stored_norms) / self.length
-        tests = (
-            np.eye(self.length)
-            if self.length <= 64
-            else probes(1 + 512 // self.length, self.length)
-        )
-        c = self.analyse_rows(tests.astype(self._signal_dtype))
-        return float((np.square(np.abs(c)) * self._weights).sum()) / energy(tests)
 
     @property
     def _signal_dtype(self) -> type[np.inexact[Any]]:
@@ -267,37 +224,6 @@ class Transform(Cached, ABC):
     def _coef_dtype(self) -> type[np.inexact[Any]]:
         return np.float64 if self._field == "real" else np.complex128
 
-    def _operator_matrix(self, apply: Callable[[Array], Array], rows: int, dtype: type) -> Array:
-        """The matrix of a linear map from signals to `rows` numbers, a few columns at a time."""
-        matrix: Array = np.empty((rows, self.length), dtype, order="F")
-        for part in batches(self.length, max(self._size, self.length)):
-            units = np.eye(part.stop - part.start, self.length, part.start)
-            matrix[:, part] = apply(units.astype(self._signal_dtype)).reshape(len(units), rows).T
-        return matrix
-
-    def _linear(self, apply: Callable[[Array], Array], rows: Array) -> Array:
-        """Apply a linear map of this frame; a real frame takes complex data a part at a time."""
-        if self._field == "real" and np.iscomplexobj(rows):
-            return np.asarray(apply(rows.real) + 1j * apply(rows.imag))
-        return apply(rows)
-
-    def _read_coefficients(self, c: ArrayLike) -> tuple[Array, tuple[int, ...]]:
-        """A user's coefficients as an array of floats, and its leading (batch) shape."""
-        name, real = "the coefficients", self._field == "real"
-        with self._advising_on(c):
-            coefs = checks.floats(name, c)
-            return coefs, checks.trailing_shape(name, coefs, self.coef_shape, real=real)
-
-    @contextmanager
-    def _advising_on(self, value: object) -> Iterator[None]:
-        """Add this frame's advice to an error in reading `value`: coefficients, or their mask."""
-        try:
-            yield
-        except InputError as error:
-            if advice := [text for text in (self._list_advice(value), self._settings()) if text]:
-                raise InputError(". ".join([str(error).rstrip("."), *advice])) from None
-            raise
-
     def _list_advice(self, value: object) -> str:
         """If `value` is a list that this frame can turn into coefficients, how to do that."""
         return ""
@@ -305,39 +231,6 @@ class Transform(Cached, ABC):
     def _settings(self, batch: tuple[int, ...] = ()) -> str:
         """For an adapter: what must agree with the call that made a `batch` of coefficients."""
         return ""
-
-    def _checked_synthesis(
-        self, apply: Callable[[Array], Array], c: ArrayLike, lost: Mask | None, workers: int | None
-    ) -> Array:
-        """Run a synthesis on a user's coefficients, of which the `lost` may be anything."""
-        coefs, batch = self._read_coefficients(np.ma.filled(c, np.nan) if np.ma.isMA(c) else c)
-        if lost is not None:
-            require_received(coefs, lost)
-        with parallel.using(workers), np.errstate(invalid="ignore"):
-            signal = self._linear(apply, coefs.reshape(-1, *self.coef_shape))
-        # The signal is the smaller array to search, and a NaN cannot help but reach it.
-        if lost is None and not np.isfinite(signal).all():
-            checks.finite("the coefficients", coefs, advice="; recover() treats NaN as lost")
-        return with_precision(signal, single=is_single(coefs)).reshape(*batch, self.length)
-
-    @cached_property
-    def _stored_norms(self) -> Array:
-        """The norm of each of the `_stored_vectors`."""
-        vectors = self._stored_vectors
-        assert vectors is not None
-        return np.asarray(np.sqrt(np.einsum("ij,ij->j", vectors.conj(), vectors).real))
-
-    @cached_property
-    def _duality_errors(self) -> WeakKeyDictionary[Transform, float]:
-        return WeakKeyDictionary()
-
-    def _duality_error(self, dual: Transform) -> float:
-        """The relative error with which `dual` brings back a probe, measured once for each."""
-        if dual not in self._duality_errors:
-            probe = probes(1, self.length)
-            error = dual.synthesise_rows(self.analyse_rows(probe)) - probe
-            self._duality_errors[dual] = float(np.abs(error).max() / np.abs(probe).max())
-        return self._duality_errors[dual]
 
 
 def require_received(c: Array, lost: Mask) -> None:
@@ -354,3 +247,82 @@ def require_received(c: Array, lost: Mask) -> None:
     if not all(parallel.thread_map(sound, parts, quick=True)):
         advice = ", which the erasure mask calls received"
         checks.finite("the coefficients", c, ignore=lost, advice=advice)
+
+
+def operator_matrix(
+    frame: Transform, apply: Callable[[Array], Array], rows: int, dtype: type
+) -> Array:
+    """The matrix of a linear map from signals to `rows` numbers, a few columns at a time."""
+    matrix: Array = np.empty((rows, frame.length), dtype, order="F")
+    for part in batches(frame.length, max(frame._size, frame.length)):
+        units = np.eye(part.stop - part.start, frame.length, part.start)
+        matrix[:, part] = apply(units.astype(frame._signal_dtype)).reshape(len(units), rows).T
+    return matrix
+
+
+def by_parts(frame: Transform, apply: Callable[[Array], Array], rows: Array) -> Array:
+    """Apply a linear map of a frame; a real frame takes complex data a part at a time."""
+    if frame._field == "real" and np.iscomplexobj(rows):
+        return np.asarray(apply(rows.real) + 1j * apply(rows.imag))
+    return apply(rows)
+
+
+def read_coefficients(frame: Transform, c: ArrayLike) -> tuple[Array, tuple[int, ...]]:
+    """A user's coefficients as an array of floats, and its leading (batch) shape."""
+    name, real = "the coefficients", frame._field == "real"
+    with advising_on(frame, c):
+        coefs = checks.floats(name, c)
+        return coefs, checks.trailing_shape(name, coefs, frame.coef_shape, real=real)
+
+
+@contextmanager
+def advising_on(frame: Transform, value: object) -> Iterator[None]:
+    """Add the frame's advice to an error in reading `value`: coefficients, or their mask."""
+    try:
+        yield
+    except InputError as error:
+        if advice := [text for text in (frame._list_advice(value), frame._settings()) if text]:
+            raise InputError(". ".join([str(error).rstrip("."), *advice])) from None
+        raise
+
+
+def checked_synthesis(
+    frame: Transform,
+    apply: Callable[[Array], Array],
+    c: ArrayLike,
+    lost: Mask | None,
+    workers: int | None,
+) -> Array:
+    """Run a synthesis on a user's coefficients, of which the `lost` may be anything."""
+    coefs, batch = read_coefficients(frame, np.ma.filled(c, np.nan) if np.ma.isMA(c) else c)
+    if lost is not None:
+        require_received(coefs, lost)
+    with parallel.using(workers), np.errstate(invalid="ignore"):
+        signal = by_parts(frame, apply, coefs.reshape(-1, *frame.coef_shape))
+    # The signal is the smaller array to search, and a NaN cannot help but reach it.
+    if lost is None and not np.isfinite(signal).all():
+        checks.finite("the coefficients", coefs, advice="; recover() treats NaN as lost")
+    return with_precision(signal, single=is_single(coefs)).reshape(*batch, frame.length)
+
+
+def frame_operator(frame: Transform, x: Array) -> Array:
+    return frame.synthesise_rows(frame.analyse_rows(x))
+
+
+def stored_norms(frame: Transform) -> Array:
+    """The norm of each vector of a frame that holds them as a matrix."""
+    vectors = frame._stored_vectors
+    assert vectors is not None
+    if "norms" not in frame._memo:
+        frame._memo["norms"] = np.sqrt(np.einsum("ij,ij->j", vectors.conj(), vectors).real)
+    return np.asarray(frame._memo["norms"])
+
+
+def round_trip_error(frame: Transform, dual: Transform) -> float:
+    """The relative error with which `dual` brings back a probe, measured once for each."""
+    known = frame._memo.setdefault("duality errors", WeakKeyDictionary())
+    if dual not in known:
+        probe = probes(1, frame.length)
+        error = dual.synthesise_rows(frame.analyse_rows(probe)) - probe
+        known[dual] = np.abs(error).max() / np.abs(probe).max()
+    return float(known[dual])

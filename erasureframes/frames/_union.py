@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,10 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
 from erasureframes.frames._base import Field, Frame, require_frame
-from erasureframes.frames._geometry import Column
-from erasureframes.frames._parts import PartedFrame
+from erasureframes.frames._parts import PartedFrame, ReducedParts
+from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._structures import Column
+from erasureframes.frames._transform import by_parts
 
 
 def union(*frames: Frame, weights: ArrayLike | None = None) -> UnionFrame:
@@ -77,7 +79,7 @@ class UnionFrame(PartedFrame):
             factor,
             part,
         ) in self._members:  # in turn: a user's functions may not be reentrant
-            own = frame._linear(frame.analyse_rows, x)
+            own = by_parts(frame, frame.analyse_rows, x)
             np.multiply(own.reshape(len(x), frame._size), factor, out=c[:, part])
         return self._shaped(c)
 
@@ -86,7 +88,7 @@ class UnionFrame(PartedFrame):
         for frame, factor, part in self._members:
             own = self._flat(c)[:, part].reshape(len(c), *frame.coef_shape)
             own = own.real if (self._field, frame._field) == ("mixed", "real") else own
-            signal = frame._linear(frame.synthesise_rows, own)
+            signal = by_parts(frame, frame.synthesise_rows, own)
             x += factor * (signal if self._field == "complex" else signal.real)
         return x
 
@@ -95,18 +97,37 @@ class UnionFrame(PartedFrame):
         found = [np.broadcast_to(own, shape) for own, shape in times if own is not None]
         return self.join(found) if len(found) == len(times) else None
 
-    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
-        diagonal, rest = np.zeros(self.length), []
-        for (frame, factor, _), own in zip(self._members, self.split(lost), strict=True):
-            if (found := frame._painless(own)) is None:
-                return None
-            diagonal += factor**2 * found[0]
-            rest.append(found[1])
-        return diagonal, self.join(rest)
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedUnion(self, lost)
 
-    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
-        for (frame, factor, part), own in zip(self._members, self.split(chosen), strict=True):
-            for indices, samples, rows in frame._lost_columns(own):
+
+class _ReducedUnion(ReducedParts[UnionFrame]):
+    @cached_property
+    def _members(self) -> list[tuple[Reduced[Frame], float, slice]]:
+        pairs = zip(self.frame._members, self.frame.split(self.lost), strict=True)
+        return [(frame._reduced(own), factor, part) for (frame, factor, part), own in pairs]
+
+    def apply(self, x: Array) -> Array:
+        """Member by member, which spares joining their coefficients."""
+        if len({member.frame._field for member, _, _ in self._members}) > 1:
+            return super().apply(x)
+        return np.asarray(sum(factor**2 * member.apply(x) for member, factor, _ in self._members))
+
+    @cached_property
+    def painless(self) -> tuple[Array, Mask] | None:
+        diagonal, rest = np.zeros(self.length), []
+        for member, factor, _ in self._members:
+            if member.painless is None:
+                return None
+            diagonal += factor**2 * member.painless[0]
+            rest.append(member.painless[1])
+        return diagonal, self.frame.join(rest)
+
+    def columns(self, chosen: Mask) -> Iterator[Column]:
+        for (member, factor, part), own in zip(
+            self._members, self.frame.split(chosen), strict=True
+        ):
+            for indices, samples, rows in member.columns(own):
                 yield Column(indices + part.start, samples, partial(_scaled, factor, rows))
 
 

@@ -19,7 +19,14 @@ import scipy.fft
 from erasureframes._core import checks
 from erasureframes._core.arrays import EPS, Array, batches, ceil_div
 from erasureframes._core.parallel import thread_map
-from erasureframes.frames import Atoms, BandSystem, System, Transform, unknowns_per_coefficient
+from erasureframes.frames import (
+    Atoms,
+    BandSystem,
+    System,
+    Transform,
+    is_canonical,
+    unknowns_per_coefficient,
+)
 from erasureframes.gabor._base import LatticeFrame
 from erasureframes.gabor._lattice import Lattice
 
@@ -67,7 +74,7 @@ class GaborAtoms(Atoms):
 
     @cached_property
     def is_canonical(self) -> bool:
-        return self.frame._is_canonical(self.dual)
+        return is_canonical(self.frame, self.dual)
 
     def structured_system(self) -> System | None:
         """For the canonical dual ``I - G`` is Hermitian, and sorted by time it is banded."""

@@ -1,33 +1,30 @@
-"""The frame on a lattice: its transforms, its dual, and its sections, band and vectors."""
+"""The frame on a lattice: its transforms, its dual and its bounds."""
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, column_counts
+from erasureframes._core.arrays import Array, probes
 from erasureframes._core.krylov import Operator
 from erasureframes.errors import NotAFrameError, TooLargeError
-from erasureframes.frames import CanonicalDual, Column, ColumnGram, Frame, Gram, Index, Result
+from erasureframes.frames import CanonicalDual, Frame
 from erasureframes.gabor import _transform
-from erasureframes.gabor._combs import CombBand
 from erasureframes.gabor._diagonal import Diagonal
 from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._walnut import WalnutInverse, WalnutOperator, comb_period
-from erasureframes.gabor._windows import SINGULAR, centred, modulated, periodic_length
-from erasureframes.solvers import inverse_norm
+from erasureframes.gabor._walnut import WalnutInverse, WalnutOperator
+from erasureframes.gabor._windows import SINGULAR, centred, periodic_length
 
 _MAX_COEFFICIENTS = 1 << 31  # 32 GiB of them
 
 
 class LatticeFrame(Frame):
     """All of a `GaborFrame` but its constructor and its solvers."""
-
-    _has_single = True
 
     def _adopt(self, lattice: Lattice) -> None:
         shape = (lattice.bins, lattice.columns)
@@ -92,17 +89,6 @@ class LatticeFrame(Frame):
         lattice = self._lattice
         return np.arange(lattice.columns)[None] * self.hop + lattice.peak - lattice.offset
 
-    def _synthesise_kept(self, c: Array, lost: Mask) -> Array:
-        return _transform.synthesise(self._lattice, c, lost)
-
-    def _residual(self, c: Array, lost: Mask, x: Array) -> Array:
-        return _transform.synthesise_residual(self._lattice, c, lost, x)
-
-    def _map_misfit(
-        self, c: Array, lost: Mask, x: Array, function: Callable[[Array, Array], Result]
-    ) -> list[Result]:
-        return _transform.map_misfit(self._lattice, c, lost, x, function)
-
     def _conventions(self, misfit: float) -> Iterator[tuple[str, Array]]:
         if not misfit > 0.1:
             return
@@ -131,10 +117,6 @@ class LatticeFrame(Frame):
         order = np.argsort(places, kind="stable")
         values = values * lattice.phases(*slots).conj()
         return lattice.fold(_transform.combine(lattice, values[:, order], places[order]))
-
-    def _without(self, lost: Mask) -> Operator:
-        gains = np.ascontiguousarray(~lost.T, np.complex64)  # NumPy multiplies by booleans slowly
-        return partial(_transform.multiply, self._lattice, gains=gains)
 
     @cached_property
     def _diagonal(self) -> Diagonal:
@@ -171,7 +153,7 @@ class LatticeFrame(Frame):
         inverse = WalnutInverse(operator)
         if lattice.is_diagonal:
             return inverse
-        gain = inverse_norm(inverse, lattice.length) * operator.diagonal.extremes[1]
+        gain = _inverse_norm(inverse, lattice.length) * operator.diagonal.extremes[1]
         if not gain < 1e-3 / SINGULAR:
             raise NotAFrameError(
                 f"this window of {len(self.window)} samples with hop {self.hop} and "
@@ -203,18 +185,6 @@ class LatticeFrame(Frame):
         """Phase is measured from the start of each window, as in the ambiguity tables."""
         return np.asarray(super()._slot_units(slots) * self._lattice.phases(*slots).conj())
 
-    def _spread(self, power: Array) -> Array:
-        lattice = self._lattice
-        by_column = np.einsum("m,mn->n", lattice.weights, np.broadcast_to(power, self.coef_shape))
-        return lattice.fold(lattice.spread(by_column, np.abs(lattice.window) ** 2), power=2)
-
-    def _vector_power(self, lost: Mask) -> float:
-        return float(np.square(np.abs(self._lattice.window)).sum())
-
-    @cached_property
-    def _power(self) -> float:
-        return float(self._diagonal.regular.mean())
-
     @property
     def _support(self) -> int:
         return len(self._lattice.window)
@@ -222,46 +192,10 @@ class LatticeFrame(Frame):
     def _columns(self) -> tuple[int, int]:
         return self.hop, self.length if self._lattice.circular else self._support
 
-    @property
-    def _is_circular(self) -> bool:
-        return self._lattice.circular
 
-    def _section(self, start: int, stop: int) -> tuple[LatticeFrame, Array, Index]:
-        lattice = self._lattice
-        if not lattice.is_section_with_images:
-            section, samples, columns = lattice.section(start, stop)
-            if section is not lattice:
-                is_run = columns[-1] - columns[0] == len(columns) - 1 and not section.spacers
-                run = slice(columns[0], columns[-1] + 1)
-                return self._on(section), samples, (..., run if is_run else columns)
-        return self, np.arange(self.length), (...,)
-
-    def _subset(self, samples: slice, margin: int) -> tuple[LatticeFrame, slice, Index] | None:
-        if self._lattice.wrapped or self._lattice.spacers:
-            return None
-        part, columns, core = self._lattice.unbounded(samples, margin // self.hop)
-        return self._on(part), core, (..., columns)
-
-    def _reduced_diagonal(self, lost: Mask) -> Diagonal:
-        return Diagonal.of(self._lattice, lost)
-
-    def _band(self, lost: Mask) -> CombBand:
-        return CombBand(self._lattice, lost, comb_period(self._lattice, lost))
-
-    def _gram(self, lost: Mask, chosen: Mask) -> Gram | None:
-        return ColumnGram.of(self, lost, chosen)
-
-    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
-        if not self._lattice.is_diagonal:
-            return None
-        gone = column_counts(lost) == len(lost)
-        return Diagonal(self._lattice, np.where(gone, 0.0, self.n_fft)).values, lost & ~gone
-
-    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
-        lattice, taps = self._lattice, self._lattice.window.conj()
-        covered = lattice.under_columns(lattice.extend(np.arange(1, self.length + 1)) - 1)
-        for column in np.setdiff1d(np.flatnonzero(column_counts(chosen)), lattice.spacers).tolist():
-            bins, seen = np.flatnonzero(chosen[:, column]), np.flatnonzero(covered[column] >= 0)
-            lags = seen + (lattice.shift + column * lattice.drift)
-            rows = partial(modulated, taps[seen], lags, bins, self.n_fft)
-            yield Column(bins * lattice.columns + column, covered[column, seen], rows)
+def _inverse_norm(inverse: Operator, length: int) -> float:
+    """How large a probe comes out of an inverse, which shows a small eigenvalue."""
+    try:
+        return float(np.abs(inverse(probes(1, length))).max())
+    except np.linalg.LinAlgError:
+        return math.inf

@@ -8,16 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, ceil_div
+from erasureframes._core.arrays import Array, Mask, ceil_div, probes
 from erasureframes._core.pieces import Piece, Pieces
-from erasureframes.frames import Band, Residues
+from erasureframes.frames import ECHO, Band
 from erasureframes.gabor import _transform
 from erasureframes.gabor._diagonal import Diagonal
+from erasureframes.gabor._interpolation import InterpolatedFactors, Nodes
 from erasureframes.gabor._lattice import Lattice
 from erasureframes.gabor._walnut import WalnutInverse, WalnutOperator
 
 _PIECE = 1 << 20  # the most samples in a piece, which bounds the memory of a thread
 _SMOOTH_PIECE = 180  # windows with losses in a piece, whose factors at the nodes stay in cache
+_SMOOTH_CONDITION = 3e3  # beyond this, the error of interpolation would be amplified too far
 _FEWEST_RESIDUES = 16  # with fewer, the dozen nodes are most of them
 _FEWEST_WINDOWS = 88  # in a shorter signal, the margins are most of two pieces
 
@@ -28,7 +30,6 @@ class CombBand(Band):
     def __init__(self, lattice: Lattice, lost: Mask, period: int) -> None:
         self._walnut = walnut = WalnutOperator(lattice, lost, period)
         self._lattice, self._lost, self._support = lattice, lost, len(lattice.window)
-        self.has_whole_columns = period == 1
         self.width, self.is_complex = walnut.width, not lattice.real
         self.entries, self.is_narrow = walnut.band_entries, period < lattice.n_fft or period == 1
 
@@ -43,18 +44,24 @@ class CombBand(Band):
     def inverse(self, ridge: Array | float = 0.0, *, keep: bool = True) -> WalnutInverse:
         return WalnutInverse(self._walnut, ridge, keep=keep)
 
-    def smooth_entries(self) -> Array | None:
+    @cached_property
+    def nodes(self) -> Nodes | None:
+        """The residues from whose factors the others can be interpolated, if there are such."""
         walnut, long = self._walnut, self._lattice.length >= _FEWEST_WINDOWS * self._support
         if long and walnut.has_short_period and walnut.stride >= _FEWEST_RESIDUES:
-            return walnut.products_by_residue.reshape(walnut.stride, -1)
+            return Nodes.of(walnut.products_by_residue.reshape(walnut.stride, -1))
         return None
 
-    def pieces(self, margin: int, smooth: bool) -> Pieces | None:
+    @property
+    def has_quick_pieces(self) -> bool:
+        return self.nodes is not None
+
+    def pieces(self, margin: int) -> Pieces | None:
         """Those at an awkward end are short, and come last."""
         lattice, length, width = self._lattice, self._lattice.length, self._support
         if lattice.is_section_with_images:
             return None
-        if not smooth:
+        if self.nodes is None:
             return Pieces.between([0, length], max(_PIECE, 32 * margin), margin)
         awkward = margin + 2 * width
         start = 0 if self._span(Piece(slice(0, 1), margin)) else awkward
@@ -80,8 +87,11 @@ class CombBand(Band):
         whole = (start + lattice.offset) % stride == (stop + lattice.offset) % stride == 0
         return slice(start, stop) if whole else None
 
-    def residues(self, piece: Piece, c: Array, scale: float) -> Residues | None:
-        if (span := self._span(piece)) is None:
+    def solve_piece(
+        self, piece: Piece, c: Array, scale: float, condition: float, count: int
+    ) -> Array | None:
+        """With interpolated factors, unless an end of the signal is in the way."""
+        if self.nodes is None or (span := self._span(piece)) is None:
             return None
         lattice, columns, inside = self._lattice.unbounded(span, 0)
         lost, stride = self._lost[:, columns], self._walnut.stride
@@ -97,11 +107,16 @@ class CombBand(Band):
         b = np.ascontiguousarray(grid[:, rows].swapaxes(1, 2))
         cut = (positions < inside.start + self._support) & (span.start <= piece.start)
         cut |= (positions >= inside.stop - self._support) & (span.stop >= piece.stop)
-
-        def signals() -> Array:
-            x[:, core] /= walnut.diagonal.values[core]
-            grid[:, rows] = b.swapaxes(1, 2)
-            return x[:, core]
-
-        wanted = slice(*positions.searchsorted([core.start - stride + 1, core.stop]))
-        return Residues(lambda r: walnut.bands(slice(r, r + 1))[some], b, cut, wanted, signals)
+        if cut.size:
+            wanted = slice(*positions.searchsorted([core.start - stride + 1, core.stop]))
+            ordinary = 1 / min(condition, _SMOOTH_CONDITION)
+            tests = probes(count, len(cut)) * np.where(cut, 1 / ECHO, ordinary)
+            factors = InterpolatedFactors.of(
+                lambda r: walnut.bands(slice(r, r + 1))[some], self.nodes, tests, wanted
+            )
+            if factors is None:
+                return None
+            factors.solve(b)
+        x[:, core] /= walnut.diagonal.values[core]
+        grid[:, rows] = b.swapaxes(1, 2)
+        return x[:, core]

@@ -7,14 +7,12 @@ name the method. ``python -m benchmarks auto`` shows how well they choose.
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 
-from erasureframes._core.arrays import Mask, column_counts
+from erasureframes._core.arrays import column_counts
 from erasureframes.frames import Candidate, unknowns_per_coefficient
-from erasureframes.gabor._base import LatticeFrame
-from erasureframes.solvers import Driver, Problem, Settings, band_is_cheap
+from erasureframes.gabor._reduced import ReducedGabor
 
 _PAIR_FLOPS = 5000.0  # that the entries of G for two erasures cost to look up
 _ENTRY_FLOPS = 200.0  # that an entry of the k×k band costs to move and solve with
@@ -24,27 +22,22 @@ _CALL_FLOPS = 5e7  # as long as the Python of a construction takes
 _SPARSE, _ITERATING = (2.0, 60.0), (20.0, 200.0)
 
 
-def candidates(frame: LatticeFrame, lost: Mask) -> list[Candidate]:
-    problem = Problem(frame, lost, Settings())
-    band, trip = problem._band, frame._trip_flops
-    assert band is not None
-    banded = Candidate(
-        "banded", 0.5 + band.flops / trip, partial(Driver, method="banded", _band=band)
-    )
+def candidates(reduced: ReducedGabor) -> list[Candidate]:
+    frame, lost, band, trip = reduced.frame, reduced.lost, reduced.band, reduced.trip_flops
+    banded = Candidate("banded", 0.5 + band.flops / trip)
     if not band.entries:
         return [banded, Candidate("cg", math.inf)]
-    regular = band.is_narrow and band_is_cheap(problem)
-    clusters = None if regular else problem._clusters
-    iterative = partial(Driver, _band=band, _clusters=clusters)
-    if clusters:  # the band would lose digits, and the construction most likely fail its check
-        return [Candidate("cg", 0.9 * min(banded.cost, _ITERATING[1]), iterative), banded]
+    regular = band.is_narrow and reduced.band_is_cheap
+    if not regular and reduced.clusters:
+        # The band would lose digits, and the construction most likely fail its check.
+        return [Candidate("cg", 0.9 * min(banded.cost, _ITERATING[1])), banded]
     counts, overlap = column_counts(lost), frame._lattice.overlap
-    is_sparse = not regular and frame._sparse_gram(lost, to_factorise=False)
+    is_sparse = not regular and reduced.sparse_gram(to_factorise=False)
     fixed, growing = _SPARSE if is_sparse else _ITERATING
     cost = fixed + growing * counts.sum() / lost.size + _CALL_FLOPS * (4 if is_sparse else 1) / trip
-    offers = [banded, Candidate("cg", math.inf) if regular else Candidate("cg", cost, iterative)]
+    offers = [banded, Candidate("cg", math.inf if regular else cost)]
     if frame._lattice.painless:
-        nearby = (1 + frame._is_circular) * np.convolve(counts, np.ones(overlap))[: len(counts)]
+        nearby = (1 + reduced.circular) * np.convolve(counts, np.ones(overlap))[: len(counts)]
         unknowns, width = (
             unknowns_per_coefficient(frame) * n for n in (counts.sum(), nearby.max())
         )

@@ -6,13 +6,17 @@ from typing import Literal
 
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
-from erasureframes.frames import Atoms, Candidate, Clusters, Frame, SparseGram
+from erasureframes.frames import (
+    Atoms,
+    Candidate,
+    Frame,
+    unknowns_per_coefficient,
+)
 from erasureframes.gabor._ambiguity import GaborAtoms, dual_lattice
 from erasureframes.gabor._base import LatticeFrame
-from erasureframes.gabor._clusters import find_clusters
 from erasureframes.gabor._cost import candidates
 from erasureframes.gabor._lattice import Lattice
-from erasureframes.gabor._neighbours import sparse_gram
+from erasureframes.gabor._reduced import ReducedGabor
 from erasureframes.gabor._windows import (
     Window,
     periodic_length,
@@ -24,6 +28,7 @@ from erasureframes.gabor._windows import (
 # Far beyond any real use: these only turn a mistyped size into an error before it is allocated.
 MAX_N_FFT = 1 << 24
 _MAX_LENGTH = 1 << 40
+_DENSE_UNKNOWNS = 4096  # G comes from a table, and a QR of this size takes a few seconds
 
 
 class GaborFrame(LatticeFrame):
@@ -83,8 +88,6 @@ class GaborFrame(LatticeFrame):
     True
     """
 
-    _dense_unknowns = 4096  # G comes from a table, and a QR of this size takes a few seconds
-
     def __init__(
         self,
         length: int,
@@ -119,13 +122,13 @@ class GaborFrame(LatticeFrame):
         return frame
 
     def solvers(self, lost: Mask) -> list[Candidate]:
-        return candidates(self, lost)
+        return candidates(ReducedGabor(self, lost))
 
-    def _sparse_gram(self, lost: Mask, *, to_factorise: bool) -> SparseGram | None:
-        return sparse_gram(self, lost, to_factorise=to_factorise)
+    def _reduced(self, lost: Mask) -> ReducedGabor:
+        return ReducedGabor(self, lost)
 
-    def _clusters(self, lost: Mask) -> Clusters | None:
-        return find_clusters(self, lost)
+    def _cheapest_construction(self, erased: int) -> str | None:
+        return "matrix" if unknowns_per_coefficient(self) * erased <= _DENSE_UNKNOWNS else None
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
         kind = Atoms if dual_lattice(self, start) is None else GaborAtoms

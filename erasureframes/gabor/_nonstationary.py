@@ -15,7 +15,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes._core.parallel import thread_map
 from erasureframes.errors import InputError, NotAFrameError
-from erasureframes.frames import Column, Frame, PartedFrame
+from erasureframes.frames import Column, Frame, PartedFrame, Reduced, ReducedParts
 from erasureframes.gabor._frame import MAX_N_FFT
 from erasureframes.gabor._windows import SINGULAR, modulated, window_values
 
@@ -149,22 +149,33 @@ class NonstationaryGaborFrame(PartedFrame):
             return super().find_bounds()
         return float(self._diagonal.min()), float(self._diagonal.max())
 
-    def _precondition(self, x: Array) -> Array:
-        return np.asarray(x / np.maximum(self._diagonal, 1e-6 * (self._diagonal.max() or 1)))
+    def _reduced(self, lost: Mask) -> Reduced[Frame]:
+        return _ReducedColumns(self, lost)
 
-    def _painless(self, lost: Mask) -> tuple[Array, Mask] | None:
-        if not self._is_painless:
+
+class _ReducedColumns(ReducedParts[NonstationaryGaborFrame]):
+    def precondition(self, x: Array) -> Array:
+        return np.asarray(
+            x / np.maximum(self.frame._diagonal, 1e-6 * (self.frame._diagonal.max() or 1))
+        )
+
+    @cached_property
+    def painless(self) -> tuple[Array, Mask] | None:
+        if not self.frame._is_painless:
             return None
-        flat, diagonal = self._flat(lost).copy(), np.zeros(self.length)
-        for n_fft, matrix, slots in self._groups:
+        flat, diagonal = self.frame._flat(self.lost).copy(), np.zeros(self.length)
+        for n_fft, matrix, slots in self.frame._groups:
             gone = flat[slots].all(axis=1)
             diagonal += (abs(matrix) ** 2).T @ np.repeat(n_fft * ~gone, n_fft)
             flat[slots[gone]] = False
-        return diagonal, self._shaped(flat)
+        return diagonal, self.frame._shaped(flat)
 
-    def _lost_columns(self, chosen: Mask) -> Iterator[Column]:
-        flat, indices = self._flat(chosen), self._flat(np.arange(self._size).reshape(chosen.shape))
-        for n_fft, matrix, slots in self._groups:
+    def columns(self, chosen: Mask) -> Iterator[Column]:
+        flat, indices = (
+            self.frame._flat(chosen),
+            self.frame._flat(np.arange(self.frame._size).reshape(chosen.shape)),
+        )
+        for n_fft, matrix, slots in self.frame._groups:
             for column in np.flatnonzero(flat[slots].any(axis=1)).tolist():
                 taps = matrix[column * n_fft : (column + 1) * n_fft].tocoo()
                 order, bins = taps.col.argsort(), np.flatnonzero(flat[slots[column]])

@@ -19,9 +19,9 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, batches, ceil_div, dilate
 from erasureframes._core.linalg import BandedCholesky
 from erasureframes._core.parallel import serial_blas, thread_map
+from erasureframes.gabor._border import Border, Neighbourhood
 from erasureframes.gabor._diagonal import Diagonal
 from erasureframes.gabor._lattice import Lattice
-from erasureframes.solvers import Border, Neighbourhood
 
 _GROUP = 1 << 17  # band entries that are assembled and factorised together, in cache
 _SHORT_PERIOD = 32  # up to here one matrix product is the quickest way to assemble a band

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 import scipy.fft
 
 from erasureframes._core.arrays import Array, batches, probes
 from erasureframes.errors import NotAFrameError, TooLargeError
-from erasureframes.frames import Frame
+from erasureframes.frames import Frame, frame_operator
 
 # A structure is accepted if a probe obeys it to this, which is some 100 rounding errors of an FFT.
 _TOLERANCE = 1e-13
@@ -38,7 +39,7 @@ class FrameOperator(ABC):
 
 def operator_of(frame: Frame) -> FrameOperator:
     """S as a multiplication, else as blocks if it commutes with a short shift, else as it is."""
-    L, operator = frame.length, frame._frame_operator
+    L, operator = frame.length, partial(frame_operator, frame)
     x = probes(1, L).astype(frame._signal_dtype)
     image = operator(x)
 
@@ -93,7 +94,7 @@ class Polyphase(FrameOperator):
         blocks = np.empty((L // period, period, period), np.complex128)
         for part in batches(period, max(frame._size, L)):
             impulses = np.eye(part.stop - part.start, L, part.start, frame._signal_dtype)
-            blocks[..., part] = _phases(frame._frame_operator(impulses), period)
+            blocks[..., part] = _phases(frame_operator(frame, impulses), period)
         values, self._vectors = np.linalg.eigh(blocks)
         self._values = np.maximum(values, 0)
         self._real = frame._field != "complex"
@@ -144,7 +145,7 @@ class Unstructured(FrameOperator):
         x = x.astype(self._frame._signal_dtype)
 
         def mapped(v: Array) -> Array:
-            return np.asarray((self._frame._frame_operator(v) - centre * v) / radius)
+            return np.asarray((frame_operator(self._frame, v) - centre * v) / radius)
 
         last = before = np.zeros_like(x)
         for weight in weights[:0:-1]:  # Clenshaw's recurrence

@@ -9,7 +9,6 @@ Transactions on Audio and Electroacoustics 15(2), 1967.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -17,9 +16,9 @@ import scipy.fft
 
 from erasureframes._core.arrays import Array, Mask, probes, runs
 from erasureframes.frames import Frame
-from erasureframes.recovery._error_bars import Estimator
+from erasureframes.recovery._error_bars import Estimator, solver_of
 from erasureframes.recovery._noise import Noise
-from erasureframes.solvers import TAIL, Settings, Solver, allowed_error, cheapest_solver
+from erasureframes.solvers import TAIL, Solver, allowed_error
 
 #: Ranges of frequency, in cycles per sample.
 Bands: TypeAlias = list[tuple[float, float]]
@@ -54,12 +53,9 @@ def lasting_bands(solver: Solver, flags: Mask) -> Bands:
         return []
     if solver._missed is None:
         middle, reach = middle_of(flags), _EXCERPT // 2 * frame._support
-        section, _, index = frame._section(
-            max(middle - reach, 0), min(middle + reach, frame.length)
-        )
-        if section is not frame:
-            settings = Settings(replace(solver.tolerance, harmless=0.0), scale=solver._scale)
-            solver = cheapest_solver(section, solver.lost[index], settings)
+        reduced = solver._problem.reduced
+        section = reduced.section(max(middle - reach, 0), min(middle + reach, frame.length)).reduced
+        solver = solver if section is reduced else solver_of(section, solver)
     missing = _missing(solver)
     return _ranges(missing, frame._field == "complex") if missing.mean() < _MOST_NAMED else []
 

@@ -46,9 +46,10 @@ def conceal(
         return _conceal(solver, x, residual, flags, ridge, rate)
     for piece in Pieces.around(flags, context(rate) + frame._support):
         start, stop = max(piece.start, 0), min(piece.stop, frame.length)
-        section, samples, slots = frame._section(start, stop)
+        section = frame._reduced(solver.lost).section(start, stop)
+        part, samples = section.reduced, section.samples
         local = ridge[samples] if isinstance(ridge, np.ndarray) else ridge
-        nearby = cheapest_solver(section, solver.lost[slots], Settings(solver.tolerance, keep=True))
+        nearby = cheapest_solver(part.frame, part.lost, Settings(solver.tolerance, keep=True))
         result[samples] = _conceal(
             nearby, x[samples], residual[samples], flags[samples], local, rate
         )
@@ -103,7 +104,7 @@ def _likeliest(solver: Solver, b: Array, top: float, covariance: Operator) -> Ar
     Conjugate gradients head for it when the covariance is their preconditioner, and find the
     strong partials first. Single precision is plenty for a guess.
     """
-    single = solver.frame._has_single and 1e-12 < top < 1e12
+    single = solver._problem.reduced.has_single and 1e-12 < top < 1e12
     residual = with_precision(b / top, single=single)
     guess = np.zeros_like(residual)
     conjugate_gradients(

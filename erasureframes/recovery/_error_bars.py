@@ -11,10 +11,10 @@ import numpy as np
 from erasureframes._core.arrays import Array, Mask, batches, dilate
 from erasureframes._core.krylov import Operator
 from erasureframes._core.pieces import Pieces
-from erasureframes.frames import Index, unknowns_per_coefficient
+from erasureframes.frames import Frame, Index, Reduced, unknowns_per_coefficient
 from erasureframes.recovery._noise import Noise
 from erasureframes.recovery._weights import Weighted
-from erasureframes.solvers import TAIL, Settings, Solver, cheapest_solver, least_peak, swamped
+from erasureframes.solvers import TAIL, Solver, cheapest_solver, least_peak, swamped
 
 #: Noise probes for the flags, and for an error bar. Of a Gaussian error, one sample in a thousand
 #: lies beyond four bars that come from 16 probes.
@@ -71,22 +71,27 @@ class Estimator:
 
     def around(self, doubtful: Mask, flags: Mask) -> Iterator[tuple[Estimator, Array | slice]]:
         """Estimators for the sections that have samples in doubt, each with its samples."""
-        solver, frame = self.solver, self.solver.frame
+        solver, reduced = self.solver, self.solver._problem.reduced
         sections = []
-        if frame._support < frame.length and not doubtful.all():
-            margin = _MARGIN * frame._support
+        if reduced.is_local and not doubtful.all():
+            margin = _MARGIN * reduced.support
             sections = [
-                frame._section(piece.start, piece.stop)
-                for piece in Pieces.around(doubtful | flags, margin, circular=frame._is_circular)
+                reduced.section(piece.start, piece.stop)
+                for piece in Pieces.around(doubtful | flags, margin, circular=reduced.circular)
                 if doubtful.take(np.r_[piece.core], mode="wrap").any()
             ]
-        if not sections or any(section is frame for section, _, _ in sections):
+        if not sections or any(section.reduced is reduced for section in sections):
             yield self, slice(None)
             return
-        settings = Settings(replace(solver.tolerance, harmless=0.0), scale=solver._scale)
-        for section, samples, index in sections:
-            nearby = cheapest_solver(section, solver.lost[index], settings)
-            yield Estimator(nearby, nearby.solve, index), samples
+        for section in sections:
+            nearby = solver_of(section.reduced, solver)
+            yield Estimator(nearby, nearby.solve, section.index), section.samples
+
+
+def solver_of(section: Reduced[Frame], whole: Solver) -> Solver:
+    """For probes, which any stage may solve, however much it amplifies them."""
+    settings = replace(whole.for_sections, tolerance=replace(whole.tolerance, harmless=0.0))
+    return cheapest_solver(section.frame, section.lost, settings)
 
 
 def power(rows: Array) -> Array:
@@ -101,7 +106,7 @@ def noise_flags(
     The noise is measured except where a stage has `bounded` it well enough for that row's peak.
     """
     solver, found = estimator.solver, np.zeros_like(flags)
-    matters = np.zeros_like(flags)
+    matters, ledger = np.zeros_like(flags), solver.settings.ledger
     matters[solver.wanted] = ~flags[solver.wanted]
     sure, white = ~flags & bounded, np.zeros(len(flags))
     measured = np.zeros_like(flags)  # where `white` is known, which all white noises share
@@ -113,11 +118,15 @@ def noise_flags(
         largest = white if noise.is_white else np.zeros(len(flags))
         todo = doubtful & ~measured if noise.is_white else doubtful
         for nearby, samples in estimator.around(todo, flags) if todo.any() else ():
+            if ledger.is_spent:
+                break
             largest[samples] = np.where(
                 todo[samples], nearby.largest_error(noise), largest[samples]
             )
+        if ledger.is_spent:  # the probes were not solved for, and prove nothing
+            largest[todo] = np.inf
         measured |= todo & noise.is_white
-        errors = largest * doubtful * noise.highest
+        errors = np.where(doubtful, largest, 0) * noise.highest
         # Where the noise is only bounded, it is under a tenth of the peak.
         peak = least_peak(signal * np.where(doubtful, 1, 0.9 * (sure & holds)), errors)
         found |= swamped(errors, peak, noise.lossless)

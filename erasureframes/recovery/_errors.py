@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask, dilate, is_single, peaks, runs, with_precision
-from erasureframes.frames import Erased, Erasures, Frame, require_frame, unknowns_per_coefficient
+from erasureframes.frames import (
+    Erased,
+    Erasures,
+    Frame,
+    by_parts,
+    require_frame,
+    unknowns_per_coefficient,
+)
 from erasureframes.recovery._fit import (
     OUTLIER,
     exposure,
@@ -171,7 +178,7 @@ class _Search:
         frame = self._frame
         rows = np.concatenate([self._c[None], white_coefficients(frame, least=_WHITE_ROWS)])
         found = Request(rounding=self._rounding).run(frame, rows, Erasures(skipped))
-        misfits = rows - frame._linear(frame.analyse_rows, found.signals)
+        misfits = rows - by_parts(frame, frame.analyse_rows, found.signals)
         flags, damage = found.undetermined, self._erased_samples(found.undetermined)
         seen = exposure(frame, flags, skipped)
         exposed = seen if np.array_equal(flags, damage) else exposure(frame, damage, skipped)
@@ -197,14 +204,14 @@ class _Search:
         candidates, last = ~(skipped | blind), _NEAR_RANGE * threshold
         for _ in range(_STEPS):
             threshold = max(_FALL * threshold, floor)
-            misfit = frame._linear(frame.analyse_rows, x)
+            misfit = by_parts(frame, frame.analyse_rows, x)
             np.subtract(self._c, misfit, out=misfit)
             suspects = np.abs(misfit[0]) > threshold
             suspects &= candidates
             if threshold < last and near.any():
                 suspects[near] &= np.abs(misfit[0][near]) > last
             misfit *= ~(suspects | skipped)
-            x = x + _RELAXATION * dual._linear(dual.synthesise_rows, misfit)
+            x = x + _RELAXATION * by_parts(dual, dual.synthesise_rows, misfit)
         return np.asarray(suspects)
 
 

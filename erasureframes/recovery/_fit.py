@@ -15,7 +15,7 @@ import scipy.linalg
 from erasureframes._core.arrays import EPS, Array, Mask, ceil_div, peaks, probes
 from erasureframes._core.krylov import inner
 from erasureframes._core.parallel import serial_blas
-from erasureframes.frames import Frame
+from erasureframes.frames import Frame, by_parts
 from erasureframes.solvers import Solver, Tolerance
 
 # Relative to the largest coefficient: a thousand times what the solvers leave, and a thirtieth of
@@ -62,7 +62,7 @@ def check_fit(
     frame, lost, tolerance = solver.frame, solver.lost, solver.tolerance
     fit, share = Fit(0.0, 0.0, True), rounding_share(rounding, tolerance)
     with serial_blas:
-        sizes = np.array(frame._map_misfit(c, lost, x, _part_sizes))
+        sizes = np.array(solver._problem.reduced.misfits(c, x, _part_sizes))
     worst, _, _, top = sizes.max(axis=0)
     _, misfit, received, _ = np.hypot.reduce(sizes)
     seen = None
@@ -75,7 +75,7 @@ def check_fit(
             seen = exposure(frame, flags, lost) if seen is None else seen
             left = unexcused(checked_misfit(frame, c[row], lost, x[row]), c[row][~lost], seen)
             # Rounding scales with the terms that a coefficient is summed from, which may cancel.
-            terms = np.abs(x[row] * ~flags).max() * math.sqrt(frame._vector_power(lost))
+            terms = np.abs(x[row] * ~flags).max() * math.sqrt(solver._problem.reduced.vector_power)
             floor = share * max(terms, np.abs(c[row][~lost]).max())
             if flags.any():  # a channel that lies wholly in what was lost leaves only rounding
                 floor = max(floor, 1e3 * EPS * top.max())
@@ -125,7 +125,7 @@ def _norm(values: Array) -> float:
 
 def checked_misfit(frame: Frame, c: Array, skipped: Mask, x: Array) -> Array:
     """One signal's ``c - analysis(x)``, with zeros where `skipped`."""
-    fitted = frame._linear(frame.analyse_rows, x[None])[0]
+    fitted = by_parts(frame, frame.analyse_rows, x[None])[0]
     return np.where(skipped, 0, np.where(skipped, 0, c) - fitted)
 
 
@@ -138,7 +138,7 @@ def exposure(frame: Frame, flags: Mask, lost: Mask) -> Array:
     if flags.all() or not flags.any():
         return np.full(frame.coef_shape, float(flags.any()))
     seen = np.abs(frame.analyse_rows(probes(2, frame.length) * flags)).max(axis=0)
-    norm = math.sqrt(frame._vector_power(np.zeros(frame.coef_shape, bool))) or 1.0
+    norm = math.sqrt(frame._reduced(np.zeros(frame.coef_shape, bool)).vector_power) or 1.0
     # Samples that every kept vector barely sees may still hold all that was received.
     most = np.clip(seen[~lost].max(initial=0), _ROUNDING * norm, norm)
     # A vector that is far weaker than the others is judged by its own size.
@@ -172,7 +172,7 @@ def noise_levels(frame: Frame, c: Array, lost: Mask, x: Array, flags: Mask, coun
     Those show what share of white noise least squares leave in the residual.
     """
     skipped = lost | (exposure(frame, flags, lost) > _EXPOSED)
-    sizes = frame._map_misfit(c, lost if skipped.all() else skipped, x, _part_sizes)
+    sizes = frame._reduced(lost if skipped.all() else skipped).misfits(c, x, _part_sizes)
     norms = np.hypot.reduce(np.array(sizes)[:, 1])
     unit = math.sqrt(np.square(norms[count:]).mean())
     if unit < 0.1:  # not one equation is to spare

@@ -8,7 +8,15 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.errors import InputError
-from erasureframes.frames import Erased, Erasures, Frame, as_mask, as_values
+from erasureframes.frames import (
+    Erased,
+    Erasures,
+    Frame,
+    advising_on,
+    as_mask,
+    as_values,
+    read_coefficients,
+)
 
 #: Some rows of the flattened batch, and the erasures that they share.
 Group = tuple[slice | Array, Erasures]
@@ -18,9 +26,9 @@ def read_losses(
     frame: Frame, c: ArrayLike, erased: Erased | None
 ) -> tuple[Array, Mask, Erasures | None]:
     """The coefficients as a plain array, their losses, and the erasures if given once for all."""
-    coefs, batch = frame._read_coefficients(np.ma.getdata(c) if np.ma.isMA(c) else c)
+    coefs, batch = read_coefficients(frame, np.ma.getdata(c) if np.ma.isMA(c) else c)
     hidden = np.asarray(np.ma.getmask(c)) if np.ma.is_masked(c) else None
-    with frame._advising_on(erased):
+    with advising_on(frame, erased):
         values = None if erased is None else as_values(erased)
         mask = None if values is None else as_mask(values, frame.coef_shape, batch)
     if values is None:

@@ -34,6 +34,7 @@ class Noise:
 
     def __init__(self, frame: Frame, lost: Mask, c: Array, levels: Array) -> None:
         self.frame, self.lost, self._levels = frame, lost, levels
+        self.reduced = frame._reduced(lost)
         kept = levels[~lost] if any(levels.strides) else levels.flat[: not lost.all()]
         self.highest = float(kept.max(initial=0))
         is_white = self.highest == kept.min(initial=self.highest)
@@ -72,20 +73,20 @@ class Noise:
             return self.unweighted
         known = ~self.lost | (self._levels > 0)
         power = np.square(np.clip(self._levels / self.highest, _WIDEST, 1 / _WIDEST))
-        return self._deviation(self.frame._spread(known), self.frame._spread(known / power))
+        return self._deviation(self.reduced.spread(known), self.reduced.spread(known / power))
 
     @cached_property
     def unweighted(self) -> float:
         """`lossless`, for least squares without weights."""
         if self.is_white:
             return self._deviation(np.ones(1), np.ones(1))
-        spread = self.frame._spread
+        spread = self.reduced.spread
         return self._deviation(spread(np.square(self.shape)), spread(~self.lost))
 
     def _deviation(self, total: Array, count: Array) -> float:
         frame, power = self.frame, float((total / np.where(count > 0, count, np.inf)).max())
         share = float(frame._weights.mean()) / (2 if frame._field == "mixed" else 1)
-        return self.highest * math.sqrt(power * share / (frame._power or math.inf))
+        return self.highest * math.sqrt(power * share / (self.reduced.power or math.inf))
 
     def harmless(self, peak: float) -> float:
         """The eigenvalue of S above which this noise cannot break the promise."""

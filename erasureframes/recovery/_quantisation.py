@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from erasureframes._core.arrays import Array, Mask
+from erasureframes._core.arrays import Array, Mask, energy
 from erasureframes.frames import Frame, Index
 from erasureframes.gabor import GaborFrame, analyse
 from erasureframes.recovery._noise import Noise
@@ -49,13 +49,15 @@ class QuantisationNoise(Noise):
     def harmless(self, peak: float) -> float:
         frame = self.frame
         if not isinstance(frame, GaborFrame):
-            return min(super().harmless(peak), frame._power / _SAFE_CONDITION)
+            return min(super().harmless(peak), self.reduced.power / _SAFE_CONDITION)
         # At worst, all the errors of a column add up at one sample.
         spike, allowed = (
             max(math.sqrt(3 * frame.n_fft), TAIL) * self.highest,
             allowed_error(peak, 0),
         )
-        return min(float(spike / allowed) ** 2 if allowed else 0.0, frame._power / _SAFE_CONDITION)
+        return min(
+            float(spike / allowed) ** 2 if allowed else 0.0, self.reduced.power / _SAFE_CONDITION
+        )
 
     def draw(self, rows: slice, index: Index = (...,)) -> Array:
         white = super().draw(rows, index)
@@ -88,7 +90,7 @@ def _surrogates(frame: GaborFrame, c: Array, rows: slice) -> Array:
     phases = np.random.default_rng(rows.start).random((count, columns, lattice.bins))
     sounds = scipy.fft.ifft(c.T * np.exp(2j * np.pi * phases), lattice.n_fft)
     sounds = sounds[..., times % lattice.n_fft] * np.exp(1j * np.pi * times / lattice.n_fft)
-    sounds *= math.sqrt(lattice.n_fft / frame._vector_power(np.zeros(0, bool)))
+    sounds *= math.sqrt(lattice.n_fft / energy(lattice.window))
     apart = replace(lattice.bounded("zero"), hop=width, length=columns * width, columns=columns)
     signals = (2 * sounds.real if lattice.real else sounds).reshape(count, -1)
     return analyse(replace(apart, offset=0), signals)

@@ -15,7 +15,7 @@ from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask, is_single, with_precision
 from erasureframes._core.caching import Lazy
 from erasureframes.duals import Method, checked_request
-from erasureframes.errors import InputError, RecoveryWarning
+from erasureframes.errors import InputError, RecoveryWarning, TooLargeError
 from erasureframes.frames import Erased, Erasures, Frame, require_received
 from erasureframes.recovery._bands import Bands, joined, named_bands
 from erasureframes.recovery._error_bars import BAR_PROBES
@@ -40,7 +40,8 @@ def recover(
     fallback: Fallback = "min-norm",
     rate: float | None = None,
     dual: Frame | ArrayLike | None = None,
-    method: Method = "auto",
+    method: Method | str = "auto",
+    budget: float | None = None,
     workers: int | None = None,
 ) -> Recovery:
     """Rebuild a signal from the coefficients that are left, and say which samples to trust.
@@ -74,6 +75,10 @@ def recover(
         autoregressive model of the audio around them, both with a `RecoveryWarning`; or `MRCError`.
     rate : float, optional
         Samples per second, by which concealment sizes its models, and a warning names frequencies.
+    budget : float, optional
+        The most work to do, in *trips* of one analysis and one synthesis. It is counted and not
+        timed, so the result repeats. What is unsolved by then is estimated and flagged. Concealment
+        is not counted, and channels that lost different coefficients each get the whole budget.
     dual, method, workers
         As in `reduced_dual`. If one of the paper's constructions does not give an exact signal,
         a solver that can flag samples takes over, and the result's `method` names it.
@@ -137,9 +142,16 @@ def recover(
         require_finite=cache(partial(require_received, coefs, lost)),
         rate=rate,
         check=bool(check),
+        budget=checked_budget(budget),
     )
     with parallel.using(workers):
-        result, parts = _recover(request, frame, coefs, lost, shared, noise)
+        try:
+            result, parts = _recover(request, frame, coefs, lost, shared, noise)
+        except MemoryError as error:
+            raise TooLargeError(
+                f"there is not enough memory to recover {coefs.size:,} coefficients at once; "
+                "recover the signal a stretch at a time"
+            ) from error
         if not result.consistent:
             evidence = result.signal, result.undetermined, result.residual or 0.0
             warning = mismatch_warning(frame, coefs, lost, *evidence, result.noise is not None)
@@ -147,6 +159,10 @@ def recover(
         if result.undetermined.any():
             warnings.warn(_warning(result, parts, fallback, rate), stacklevel=2)
     return result
+
+
+def checked_budget(budget: float | None) -> float | None:
+    return None if budget is None else checks.number("budget", budget, low=1)
 
 
 def _recover(
@@ -193,7 +209,7 @@ def _recover(
     bands = [part.bands for part in parts if part.undetermined.any()]
     error = Lazy(partial(_error_bars, signal.shape, bars)) if bars else None
     missing = Lazy(lambda: joined(band for each in bands for band in each())) if bands else None
-    verdict = residual, fit.consistent, estimate, stages
+    verdict = residual, fit.consistent, estimate, stages, any(part.out_of_budget for part in parts)
     return Recovery(signal, flags, methods, *verdict, _error=error, _bands=missing), parts
 
 
@@ -241,6 +257,10 @@ def _warning(
         f"{result.undetermined.size:,} samples, between sample {ranges[0][0]} and "
         f"{ranges[-1][1] - 1}, are undetermined and were {filled}; see result.undetermined"
     )
+    if result.out_of_budget:
+        return RecoveryWarning(
+            f"{text}. The budget ended the work; a larger one may determine more"
+        )
     bands: Bands = []
     for part in parts:
         if part.undetermined.any():

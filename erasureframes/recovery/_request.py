@@ -24,7 +24,7 @@ from erasureframes.recovery._fit import (
 from erasureframes.recovery._noise import Noise
 from erasureframes.recovery._shrinkage import Shrinkage
 from erasureframes.recovery._solve import Solution, solve
-from erasureframes.solvers import Excerpt, Settings, Tolerance, cheapest_solver, mrc_error
+from erasureframes.solvers import Excerpt, Ledger, Settings, Tolerance, cheapest_solver, mrc_error
 
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps) / 4  # RMS, relative
 _GUESS = 0.7  # of a rough estimate of the peak: the true peak is seldom lower
@@ -40,6 +40,7 @@ class Outcome:
     method: str
     fit: Fit | None = None
     stages: dict[str, int] = field(default_factory=dict)
+    out_of_budget: bool = False
     #: With noise: takes a number of probes, and measures the standard deviation of each sample.
     error: Callable[[int], Array] | None = None
     #: With flags: they measure the missing bands, of the whole signal and amid the flags.
@@ -51,8 +52,7 @@ class Outcome:
 class Request:
     """The options of `recover`. The package's own callers use it directly, as it never warns.
 
-    `require_finite` refuses a received coefficient that is not. That pass is put off where the
-    whole recovery is one synthesis: there a NaN cannot help but reach the signal, which is smaller.
+    `require_finite` refuses a received coefficient that is not.
     """
 
     fallback: str = "min-norm"
@@ -64,6 +64,7 @@ class Request:
     rate: float | None = None
     check: bool = False
     model: type[Noise] = Noise
+    budget: float | None = None
 
     def run(
         self, frame: Frame, c: Array, erasures: Erasures, levels: Array | None = None
@@ -79,12 +80,13 @@ class Request:
             return self._run_parts(frame, c, erasures, levels)
 
         noises: list[Noise] = []
+        self.require_finite()
         if levels is not None and levels.any():
-            self.require_finite()
             noises = [self.model(frame, erasures.mask, *row) for row in zip(c, levels, strict=True)]
         rounding = max(self.rounding, frame._rounding)
-        plan = Plan(frame, erasures, self.start, self.method)
-        solution = self._solve(plan, c, noises, rounding)
+        plan = Plan(frame, erasures, self.start, self.method, self.budget)
+        ledger = Ledger(self.budget, frame.length * max(len(c), 1))
+        solution = self._solve(plan, c, noises, rounding, ledger)
         estimator, flags = solution.estimator, solution.undetermined
         damaged = bool(flags[estimator.solver.wanted].any())
         if self.fallback == "raise" and damaged:
@@ -95,8 +97,13 @@ class Request:
         if noises:
             variances = [shrinkage.variance for shrinkage in shrinkages]
             outcome = replace(outcome, error=partial(error_bars, estimator, noises, variances))
+        ledger.close()
         if not damaged:
             return outcome
+        if ledger.has_limited:
+            return replace(
+                outcome, out_of_budget=True, bands=partial(undetermined_bands, estimator, [])
+            )
         peaks = np.abs(solution.signals).max(axis=1, where=~flags, initial=0) if noises else ()
         swamped = list(zip(noises, peaks, strict=True)) if (flags & ~solution.refused).any() else []
         return replace(
@@ -105,20 +112,24 @@ class Request:
             lasting_bands=partial(lasting_bands, estimator.solver, flags),
         )
 
-    def _solve(self, plan: Plan, c: Array, noises: list[Noise], rounding: float) -> Solution:
+    def _solve(
+        self, plan: Plan, c: Array, noises: list[Noise], rounding: float, ledger: Ledger
+    ) -> Solution:
         """With a ridge that suits the signals' peaks, which must first be guessed."""
         frame, peaks = plan.frame, np.zeros(len(noises))
         if noises:
-            peaks = np.abs(frame._synthesise_kept(c, noises[0].lost)).max(axis=1) / (
-                frame._power or 1.0
+            peaks = np.abs(noises[0].reduced.synthesise(c)).max(axis=1) / (
+                noises[0].reduced.power or 1.0
             )
         while True:
             settings = Settings(
-                _tolerance(frame, noises, _GUESS * peaks, rounding), excerpt=self.excerpt
+                _tolerance(frame, noises, _GUESS * peaks, rounding),
+                excerpt=self.excerpt,
+                ledger=ledger,
             )
-            solution = solve(plan, c, settings, noises, self.require_finite)
+            solution = solve(plan, c, settings, noises)
             wanted = solution.estimator.solver.wanted
-            if not (noises and solution.refused[wanted].any()):
+            if ledger.has_limited or not (noises and solution.refused[wanted].any()):
                 return solution
             # A signal that the kept vectors hardly see is louder than the guess.
             found = np.abs(solution.signals[:, wanted]).max(axis=1)
@@ -168,7 +179,9 @@ class Request:
             return np.hypot(*(self.estimate_noise(frame, p, erasures) for p in (c.real, c.imag)))
         self.require_finite()
         rows = np.concatenate([c, white_coefficients(frame)])
-        found = Request(rounding=self.rounding).run(frame, rows, erasures)
+        found = Request(rounding=self.rounding, budget=self.budget and self.budget / 3).run(
+            frame, rows, erasures
+        )
         return noise_levels(frame, rows, erasures.mask, found.signals, found.undetermined, len(c))
 
 
@@ -194,5 +207,9 @@ def _fit(solution: Solution, c: Array, levels: Array | None, rounding: float) ->
     if solution.method != solver.method:  # a non-canonical dual amplifies noise into the residual
         return judge(solver.solve(c))
     if solution.refused.any() and levels is not None:  # the ridge may have given the signal up
-        return judge(cheapest_solver(solver.frame, solver.lost, Settings()).solve(c))
+        return judge(
+            cheapest_solver(
+                solver.frame, solver.lost, Settings(ledger=solver.settings.ledger)
+            ).solve(c)
+        )
     return fit

@@ -43,6 +43,8 @@ class Recovery:
         settled. Those add up to the length. A name is "band", "sparse", "gram", "cg" or "svd", or
         that of one of the paper's constructions or of your own solver. If the channels lost
         different coefficients, these are the stages of the channel that needed the most.
+    out_of_budget : bool
+        Whether `budget` ended the work. A larger one might then determine more samples.
     """
 
     signal: Array
@@ -52,6 +54,7 @@ class Recovery:
     consistent: bool = True
     noise: float | None = None
     stages: tuple[Stage, ...] = ()
+    out_of_budget: bool = False
     _error: Lazy[Array] | None = field(default=None, repr=False, kw_only=True)
     _bands: Lazy[list[tuple[float, float]]] | None = field(default=None, repr=False, kw_only=True)
 

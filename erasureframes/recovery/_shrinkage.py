@@ -80,7 +80,7 @@ class Shrinkage:
         self._share = 1 / np.where(flags, 1, np.maximum(np.abs(change[0]) / most, 1))
         self.change, self.ridge = change * self._share, np.maximum(white, total)
         if not noise.is_additive and flags.any():
-            rough = np.abs(noise.frame._synthesise_kept(c, noise.lost)).max() / noise.frame._power
+            rough = np.abs(noise.reduced.synthesise(c)).max() / noise.reduced.power
             ceiling = max(peak, _CEILING * rough / math.sqrt(1 - noise.lost.mean())) or 1.0
             excess = np.maximum(flags * np.abs(x + self.change) / ceiling, 1)
             self.change = (x + self.change) / excess - x
@@ -115,16 +115,16 @@ class Shrinkage:
         unit = max(kept.max(), noise.highest) or 1.0
         squares = np.square(kept / unit)
         kurtosis = np.count_nonzero(~lost) * energy(squares) / (float(squares.sum()) ** 2 or 1.0)
-        errors = frame._spread(~lost * np.square(noise.shape)) * (noise.highest / unit) ** 2
-        signal = np.maximum(frame._spread(squares) - errors, _LEAST_SIGNAL * errors)
-        vector_power = frame._vector_power(lost)
+        errors = noise.reduced.spread(~lost * np.square(noise.shape)) * (noise.highest / unit) ** 2
+        signal = np.maximum(noise.reduced.spread(squares) - errors, _LEAST_SIGNAL * errors)
+        vector_power = noise.reduced.vector_power
         if not signal.ndim and (count := np.count_nonzero(~lost)):
             # If only weak vectors are left, chance in their noise would pass for a loud signal.
             chance = errors * chdtri(count, _CHANCE) / count
-            weakness = vector_power * frame.redundancy / (frame._power or 1.0)
+            weakness = vector_power * frame.redundancy / (noise.reduced.power or 1.0)
             signal = min(signal, chance * weakness) if signal + errors < chance else signal
         if noise.weights is not None:
-            errors = frame._spread(~lost) * (noise.lowest / unit) ** 2
+            errors = noise.reduced.spread(~lost) * (noise.lowest / unit) ** 2
         ridge = vector_power * errors / np.where(signal > 0, signal, np.inf)
         return ridge if ridge.ndim else float(ridge), min(max(kurtosis / 3, 1.0), _MOST_COLOUR)
 
@@ -134,8 +134,10 @@ class Shrinkage:
         trusted = ~self._flags | (total <= solver.tolerance.weakest * solver._scale)
         start = np.where(trusted, x, filled)
         if self._dual is not None and (dropped := self._lost & ~self._noise.lost).any():
-            start -= self._dual._synthesise_kept(solver.frame.analyse_rows(start), ~dropped)
-        inverse = solver.regularised(total, 1e-2 * solver.tolerance.error, _STEPS)
+            start -= self._dual._reduced(~dropped).synthesise(solver.frame.analyse_rows(start))
+        inverse = solver.regularised(
+            total, 1e-2 * solver.tolerance.error, solver.settings.ledger.steps(_STEPS)
+        )
         residual = solver.residual(c, start) - total * start + self._pull * filled
         return np.asarray(start - x + inverse(residual))
 
@@ -151,8 +153,8 @@ class Shrinkage:
             dual = frame.dual()
         except NotAFrameError:
             return None
-        tight = np.abs(frame._synthesise_kept(c, lost)).max() / frame._power
-        return dual if np.abs(dual._synthesise_kept(c, lost)).max() <= _WILD * tight else None
+        tight = np.abs(frame._reduced(lost).synthesise(c)).max() / self._noise.reduced.power
+        return dual if np.abs(dual._reduced(lost).synthesise(c)).max() <= _WILD * tight else None
 
     def _zero_filled(self, c: Array, x: Array) -> Array:
         """h0. Without a dual for it, x stands in where it can be trusted."""
@@ -160,7 +162,7 @@ class Shrinkage:
             return x if self._solver.is_diagonal else x * ~self._flags
         # Weighted least squares have replaced the noisier coefficients by far better ones.
         cleaned = c if self._noise.weights is None else self._noise.frame.analyse_rows(x)
-        return self._dual._synthesise_kept(cleaned, self._lost)
+        return self._dual._reduced(self._lost).synthesise(cleaned)
 
     def _quietness(self, c: Array, x: Array, filled: Array) -> float:
         """``σ² / v``, or zero where that is too small to matter.
@@ -182,8 +184,8 @@ class Shrinkage:
             return 0.0
         white = white_coefficients(noise.frame)
         errors, unit = white * shape, float(peaks(filled)[0, 0]) + level
-        from_noise = solver.residual(errors, dual._synthesise_kept(errors, lost))
-        from_lost = solver.operator(dual._synthesise_kept(white, ~lost))
+        from_noise = solver.residual(errors, dual._reduced(lost).synthesise(errors))
+        from_lost = solver.operator(dual._reduced(~lost).synthesise(white))
         seen = len(white) * energy(solver.residual(c, filled) / unit)
         signal = seen - energy(from_noise) * (level / unit) ** 2
         expected = energy(from_lost) * mean * (level / unit) ** 2

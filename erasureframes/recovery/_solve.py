@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,13 +34,10 @@ def solve(
     c: Array,
     settings: Settings,
     noises: Sequence[Noise],
-    require_finite: Callable[[], None],
 ) -> Solution:
     """Use the first construction that needs no flag, or else least squares with flags."""
     frame, erasures, start, method = plan.frame, plan.erasures, plan.start, plan.method
     solver, tolerance, breakdown = plan.solver(settings), settings.tolerance, None
-    if plan.attempts or not solver.only_divides:
-        require_finite()
 
     def judged(
         estimator: Estimator, x: Array, flags: Mask, bounded: Mask | bool
@@ -88,7 +85,7 @@ def _checked(dual: Construction, c: Array, tolerance: Tolerance) -> tuple[Array,
     if tolerance.is_noisy and not tolerance.harmless:
         # Nobody declared the rounding of single precision, so nothing measures it later.
         gain = np.abs(dual.apply(probes(1, frame._size).reshape(1, *frame.coef_shape))).max()
-        if not gain**2 * frame._power * tolerance.weakest < 1:
+        if not gain**2 * frame._reduced(dual.erasures.mask).power * tolerance.weakest < 1:
             return None
     with np.errstate(over="ignore", invalid="ignore"):  # a dual that explodes just fails the check
         rows = dual.refined(np.concatenate([c, coefs]))

@@ -34,6 +34,7 @@ def recover_stack(
     """The rows that the stack settles and their signals, or None where it does not apply."""
     if not (
         isinstance(frame, MatrixFrame)
+        and frame._stored_vectors is not None  # a subclass may have other transforms
         and frame.length <= _LONGEST
         and (request.start, request.method) == (None, "auto")
         and np.can_cast(c.dtype, frame._coef_dtype)

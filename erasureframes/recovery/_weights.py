@@ -14,7 +14,7 @@ import numpy as np
 from erasureframes._core.arrays import Array, Mask, peaks
 from erasureframes._core.krylov import Operator, conjugate_gradients, inner
 from erasureframes.recovery._noise import Noise
-from erasureframes.solvers import Problem, Solver
+from erasureframes.solvers import Solver
 
 _STEPS = 200  # enough where 60 % of the coefficients of Hann 1024/256 are far noisier than the rest
 _FINEST = 1e-13  # the least share of a residual that rounding lets conjugate gradients reach
@@ -25,11 +25,13 @@ class Weighted(Solver):
 
     method = "cg"
 
-    def __init__(self, plain: Problem, weights: Array) -> None:
+    def __init__(self, plain: Solver, weights: Array) -> None:
         super().__init__(plain.frame, plain.lost, plain.settings)
-        self.weights, self._scale = weights, plain._scale
-        count = self.frame._spread(~self.lost)
-        total = np.maximum(self.frame._spread(weights), count * weights[~self.lost].min(initial=1))
+        self.weights, self._problem = weights, plain._problem
+        count = self._problem.reduced.spread(~self.lost)
+        total = np.maximum(
+            self._problem.reduced.spread(weights), count * weights[~self.lost].min(initial=1)
+        )
         #: About the diagonal, which evens out weights that change over time.
         self._local = self._scale * np.where(count > 0, total / np.where(count > 0, count, 1), 1)
 
@@ -50,7 +52,9 @@ class Weighted(Solver):
     def refined(self, c: Array, x: Array, level: float) -> Array:
         """From the unweighted solutions x, until far less is left than noise of this `level`."""
         ridge = self.tolerance.ridge * self._local
-        return np.asarray(x + self._inverse(self.residual(c, x), ridge, level, _STEPS))
+        return np.asarray(
+            x + self._inverse(self.residual(c, x), ridge, level, self.settings.ledger.steps(_STEPS))
+        )
 
     def regularised(self, ridge: Array | float, accuracy: float, steps: int) -> Operator:
         return lambda b: self._inverse(b, ridge, 0.0, steps, accuracy)

@@ -4,17 +4,15 @@
 """
 
 from erasureframes.frames import Candidate
-from erasureframes.solvers._band import band_is_cheap as band_is_cheap
-from erasureframes.solvers._band import inverse_norm as inverse_norm
-from erasureframes.solvers._base import Excerpt as Excerpt
-from erasureframes.solvers._base import Problem as Problem
-from erasureframes.solvers._base import Settings as Settings
 from erasureframes.solvers._base import Solver
-from erasureframes.solvers._border import Border as Border
-from erasureframes.solvers._border import Neighbourhood as Neighbourhood
+from erasureframes.solvers._bounds import extreme_eigenvalues as extreme_eigenvalues
+from erasureframes.solvers._bounds import inverse_of as inverse_of
+from erasureframes.solvers._bounds import largest_of as largest_of
 from erasureframes.solvers._choice import cheapest_solver as cheapest_solver
 from erasureframes.solvers._choice import choose as choose
-from erasureframes.solvers._driver import Driver as Driver
+from erasureframes.solvers._ledger import Ledger as Ledger
+from erasureframes.solvers._problem import Excerpt as Excerpt
+from erasureframes.solvers._problem import Settings as Settings
 from erasureframes.solvers._verdict import SINGULAR as SINGULAR
 from erasureframes.solvers._verdict import TAIL as TAIL
 from erasureframes.solvers._verdict import UNIFORM as UNIFORM

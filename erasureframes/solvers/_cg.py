@@ -14,12 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from erasureframes._core import krylov
-from erasureframes._core.arrays import Array, Mask, dilate, peaks, probes, with_precision
+from erasureframes._core.arrays import Array, Mask, dilate, peaks, with_precision
 from erasureframes._core.krylov import Run, conjugate_gradients, inner, largest_eigenvalue
 from erasureframes._core.parallel import serial_blas
-from erasureframes.frames import SAFE_RIDGE, unknowns_per_coefficient
-from erasureframes.solvers._band import band_is_cheap
-from erasureframes.solvers._base import Problem, Stage
+from erasureframes.frames import SAFE_RIDGE
+from erasureframes.solvers._problem import Problem, Stage
 from erasureframes.solvers._tikhonov import iterated_tikhonov
 from erasureframes.solvers._verdict import PROBES, STEPS, Attempt
 
@@ -37,7 +36,7 @@ _ILL = 5e-7  # a Rayleigh quotient, relative to S, that proves a condition numbe
 _POLISHED = 1e-3  # after giving up, the eigenvalues above this are still resolved in full
 # The steps that give all there is to have where S is far from full rank. Stopping is the
 # regularisation there: ten times as many gain under a decibel.
-_FEW_STEPS = 60
+FEW_STEPS = 60
 
 
 class ConjugateGradients(Stage):
@@ -52,23 +51,23 @@ class ConjugateGradients(Stage):
     name = "cg"
 
     def applies(self) -> bool:
-        return not band_is_cheap(self.problem)
+        return not self.problem.band_is_cheap
 
     def _round(self, x: Array, residual: Array, free: Mask, reduction: float) -> tuple[Run, bool]:
         """Solve ``(S + λ) d = residual`` on the free samples, and add d to x. True if it stuck."""
-        problem, frame, scale = self.problem, self.problem.frame, self.problem._scale
-        single = frame._has_single and 1e-12 < scale < 1e12
+        problem, reduced, scale = self.problem, self.reduced, self.problem.scale
+        single = reduced.has_single and 1e-12 < scale < 1e12
         ridge = problem.tolerance.ridge * scale if problem.tolerance.is_noisy else 0.0
         weights = free * 1.0
-        if problem._diagonal is not None:
-            weights /= problem._diagonal.values / scale + _WEAK
+        if reduced.diagonal is not None:
+            weights /= reduced.diagonal.values / scale + _WEAK
         weights, size = with_precision(weights, single=single), peaks(residual * free)
-        is_plain = problem._diagonal is None and free.all()
+        is_plain = reduced.diagonal is None and free.all()
 
         def precondition(v: Array) -> Array:
-            if problem._diagonal is not None:
+            if reduced.diagonal is not None:
                 return np.asarray(weights * v)
-            return frame._precondition(v) if is_plain else free * frame._precondition(free * v)
+            return reduced.precondition(v) if is_plain else free * reduced.precondition(free * v)
 
         residual = with_precision(residual * free / size, single=single)
         update = np.zeros_like(residual)
@@ -76,7 +75,7 @@ class ConjugateGradients(Stage):
             (lambda v: problem.operator(v) + ridge * v) if ridge else problem.operator,
             update,
             residual,
-            accuracy=max(reduction, _SINGLE if single else frame._rounding),
+            accuracy=max(reduction, _SINGLE if single else reduced.rounding),
             steps=_SINGLE_PATIENCE if single else _PATIENCE,
             precondition=precondition,
         )
@@ -88,12 +87,14 @@ class ConjugateGradients(Stage):
     @cached_property
     def _probed(self) -> tuple[Mask, Mask, float, bool] | None:
         """The free samples, those unsolved, about the least eigenvalue, and if no round stuck."""
-        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
-        held = problem.excerpt.near_cut.copy() if problem.excerpt else np.zeros(frame.length, bool)
-        if problem._diagonal is not None and problem._is_local:
-            held |= dilate(problem._diagonal.below(_WEAK * problem._scale), frame._support // 4)
-        limit, least = max(tolerance.error, _LEFTOVER), problem._scale
-        start = probes(1, frame.length).astype(frame._signal_dtype)
+        problem, reduced, tolerance = self.problem, self.reduced, self.problem.tolerance
+        held = (
+            problem.excerpt.near_cut.copy() if problem.excerpt else np.zeros(problem.length, bool)
+        )
+        if reduced.diagonal is not None and reduced.is_local:
+            held |= dilate(reduced.diagonal.below(_WEAK * problem.scale), reduced.support // 4)
+        limit, least = max(tolerance.error, _LEFTOVER), problem.scale
+        start = problem.probes(1)
         probe, rounds, smooth = start.copy(), 0, True
         for _ in range(2 * _ROUNDS):
             left = np.abs(probe[0] * ~held).max()
@@ -101,7 +102,7 @@ class ConjugateGradients(Stage):
                 break
             # Beside held samples the probe does not vanish, and its residual must.
             residual = -problem.operator(probe) * ~held
-            size = np.abs(residual).max() / problem._scale
+            size = np.abs(residual).max() / problem.scale
             if held.any() and size <= _WEAK * limit:
                 break
             goal = 0.3 * _WEAK * limit / size if held.any() else 0.03 * limit / left
@@ -109,16 +110,14 @@ class ConjugateGradients(Stage):
             rounds, least = rounds + 1, least if stuck else min(least, run.least)
             if stuck:  # what is left of the probe marks the trouble, and will mark its reach
                 trouble = np.abs(probe[0] * ~held)
-                held |= dilate(trouble > 0.1 * trouble.max(), frame._support // 2)
-                if not problem._is_local or held.mean() > 0.5:
+                held |= dilate(trouble > 0.1 * trouble.max(), reduced.support // 2)
+                if not reduced.is_local or held.mean() > 0.5:
                     return None
                 probe[:, held], rounds, smooth, limit = start[:, held], 0, False, tolerance.error
         else:
             return None
-        unsolved = dilate(held | ~(np.abs(probe[0]) <= limit), frame._support // 4)
-        return (
-            None if unsolved.any() and not problem._is_local else (~held, unsolved, least, smooth)
-        )
+        unsolved = dilate(held | ~(np.abs(probe[0]) <= limit), reduced.support // 4)
+        return None if unsolved.any() and not reduced.is_local else (~held, unsolved, least, smooth)
 
     @property
     def _most_rounds(self) -> int:
@@ -126,19 +125,19 @@ class ConjugateGradients(Stage):
         return STEPS if self.problem.tolerance.is_noisy else _ROUNDS
 
     def solve(self, c: Array) -> Attempt | None:
-        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
-        with serial_blas if frame._stored_vectors is None else nullcontext():
+        problem, reduced, tolerance = self.problem, self.reduced, self.problem.tolerance
+        with nullcontext() if reduced.is_matrix else serial_blas:
             if self._probed is None:
                 return None
             free, unsolved, least, smooth = self._probed
-            x: Array = np.zeros((len(c), frame.length), frame._signal_dtype)
-            residual = frame._synthesise_kept(c, problem.lost)
+            x = problem.zeros(len(c))
+            residual = reduced.synthesise(c)
             units = peaks(residual)
             # No eigenvalue has been missed, so the residual bounds the error.
             # The smaller the least Rayleigh quotient, the further under it the eigenvalues go.
-            weakest = least / problem._scale * min(2 * np.sqrt(least / problem._scale), 1)
-            goal = 30 * max(tolerance.settled, frame._rounding) * weakest
-            goal = max(goal * (1e-2 if frame.length <= _SMALL else 1), 1e-15)  # digits are cheap
+            weakest = least / problem.scale * min(2 * np.sqrt(least / problem.scale), 1)
+            goal = 30 * max(tolerance.settled, reduced.rounding) * weakest
+            goal = max(goal * (1e-2 if problem.length <= _SMALL else 1), 1e-15)  # digits are cheap
             for _ in range(self._most_rounds):
                 if (size := np.abs(residual * free / units).max(initial=0)) <= goal:
                     break
@@ -148,10 +147,10 @@ class ConjugateGradients(Stage):
         off = (np.abs(residual / units) > max(100 * goal, tolerance.error)).any(axis=0)
         off &= ~unsolved
         if off.any():
-            unsolved = unsolved | dilate(off, frame._support)
+            unsolved = unsolved | dilate(off, reduced.support)
         # Under strong noise the ridge is so large that a factorisation would find no more.
         converged = tolerance.weakest > _WEAK and smooth and not off.any()
-        bounded = bool(smooth and weakest * problem._scale >= tolerance.harmless)
+        bounded = bool(smooth and weakest * problem.scale >= tolerance.harmless)
         return Attempt.without(x, unsolved, converged=converged, bounded=bounded)
 
 
@@ -168,14 +167,14 @@ class RidgedConjugateGradients(Stage):
         return True
 
     def solve(self, c: Array) -> Attempt:
-        problem, frame, tolerance = self.problem, self.problem.frame, self.problem.tolerance
-        start = probes(PROBES, frame.length).astype(frame._signal_dtype)
-        top = max(largest_eigenvalue(problem.operator, start[:1], 6), problem._least_scale)
+        problem, reduced, tolerance = self.problem, self.reduced, self.problem.tolerance
+        start = problem.probes(PROBES)
+        top = max(largest_eigenvalue(problem.operator, start[:1], 6), problem.least_scale)
         top = max(top, problem.settings.scale or 0.0)
         ridge = max(tolerance.ridge, SAFE_RIDGE) * top
-        units = peaks(frame._synthesise_kept(c, problem.lost)) / (top or 1.0)
-        small = frame.length <= _SMALL
-        too_few = np.count_nonzero(~problem.lost) * unknowns_per_coefficient(frame) < frame.length
+        units = peaks(reduced.synthesise(c)) / (top or 1.0)
+        small = problem.length <= _SMALL
+        too_few = reduced.equations < problem.length
 
         def residual(x: Array) -> Array:
             return np.asarray(problem.residual(c, x * units) / units)
@@ -187,9 +186,9 @@ class RidgedConjugateGradients(Stage):
                 return bool(np.abs(missed).max() < 1e-3 * tolerance.error)
 
             def rule(step: int) -> bool:
-                if step == _FEW_STEPS and too_few and not small and _is_all_open(missed):
+                if step == FEW_STEPS and too_few and not small and _is_all_open(missed):
                     return True
-                if step >= _PATIENCE + 30 * frame.length * small and step % 25 == 0:
+                if step >= _PATIENCE + 30 * problem.length * small and step % 25 == 0:
                     return inner(missed, problem.operator(missed)) < _ILL * top * inner(
                         missed, missed
                     )
@@ -199,7 +198,7 @@ class RidgedConjugateGradients(Stage):
                 lambda v: problem.operator(v) + ridge * v,
                 rows,
                 right,
-                accuracy=max(1e-9, frame._rounding),
+                accuracy=max(1e-9, reduced.rounding),
                 steps=_MOST_STEPS,
                 rule=rule,
             )
@@ -212,27 +211,23 @@ class RidgedConjugateGradients(Stage):
                 krylov.chebyshev(problem.operator, rows, right, _POLISHED * high, high, 1e-14)
             return False
 
-        with serial_blas if frame._stored_vectors is None else nullcontext():
+        with nullcontext() if reduced.is_matrix else serial_blas:
             x, missed = iterated_tikhonov(
                 problem.operator, residual, improve, len(c), start, tolerance
             )
-        return problem._ridged(x * units, np.abs(missed).max(axis=0), missed[0], ridge)
+        return problem.ridged(x * units, np.abs(missed).max(axis=0), missed[0], ridge)
 
 
-def stopped_early(problem: Problem, c: Array, free: Mask) -> Array:
+def stopped_early(problem: Problem, c: Array, free: Mask, steps: int) -> Array:
     """An estimate of the free samples that improves on zero-filling, and zero for the others."""
-    frame, everything = problem.frame, np.zeros_like(problem.lost)
-    diagonal = Problem(frame, everything, problem.settings).strength()
-    x = (
-        free
-        * frame._synthesise_kept(c, problem.lost)
-        / np.maximum(diagonal, _WEAK * problem._scale)
-    )
-    steps = _FEW_STEPS // 4 if problem.tolerance.weakest > _WEAK else _FEW_STEPS
+    reduced = problem.reduced
+    full = reduced.with_lost(np.zeros(reduced.lost.shape, bool))
+    diagonal = full.power if full.band is None else full.band.diagonal.values
+    x = free * reduced.synthesise(c) / np.maximum(diagonal, _WEAK * problem.scale)
     with serial_blas:
-        residual = problem.residual(c, x) * free
+        residual = reduced.residual(c, x) * free
         return np.asarray(
-            x + krylov.solve(lambda v: problem.operator(v) * free, residual, 1e-9, steps)
+            x + krylov.solve(lambda v: reduced.apply(v) * free, residual, 1e-11, steps)
         )
 
 

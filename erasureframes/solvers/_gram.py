@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, Mask, probes
+from erasureframes._core.arrays import Array, Mask
 from erasureframes._core.krylov import conjugate_gradients
 from erasureframes._core.linalg import BlockTridiagonalCholesky
 from erasureframes._core.parallel import serial_blas
 from erasureframes.frames import Gram
-from erasureframes.solvers._band import band_is_cheap
-from erasureframes.solvers._base import Stage
+from erasureframes.solvers._problem import Stage
 from erasureframes.solvers._tikhonov import iterated_tikhonov
 from erasureframes.solvers._verdict import FAR_OFF, Attempt
 
@@ -48,7 +47,7 @@ class Woodbury:
         return np.asarray(x + gram.divide(gram.combine(y), self.ridge))
 
 
-class WholeGram(Stage):
+class BlockGram(Stage):
     """``(S + λ) d = b - S h`` by Woodbury's identity, in the steps of iterated Tikhonov.
 
     With X the lost vectors, and D the frame operator with X put back, plus λ::
@@ -56,7 +55,9 @@ class WholeGram(Stage):
         (D - X Xᴴ)⁻¹ = D⁻¹ + D⁻¹ X (I - G)⁻¹ Xᴴ D⁻¹,    G = Xᴴ D⁻¹ X
 
     Sorted by time or by band, G is block tridiagonal, so the cost is the sum of the cubes of its
-    blocks. It is chosen for notches, patches and gaps, unless the band of S is cheaper.
+    blocks. It is chosen for notches, patches and gaps, unless the band of S is cheaper. For
+    clusters among many other losses, X holds only the clusters. The inverse is then a
+    preconditioner, which leaves conjugate gradients the easy rest and some tens of steps.
 
     References
     ----------
@@ -64,61 +65,81 @@ class WholeGram(Stage):
     """
 
     name = "gram"
-    _is_inverse = True
 
-    @property
-    def _chosen(self) -> Mask:
-        return self.problem.lost
+    def _affordable(self, chosen: Mask) -> Gram | None:
+        reduced, band = self.reduced, self.reduced.band
+        gram, most = reduced.gram(chosen), max(_MOST_TRIPS * reduced.trip_flops, _MOST_FLOPS)
+        if band is not None and reduced.clusters is None:  # in a cluster, the band loses digits
+            most = min(most, band.flops - _QUICK_TRIPS / 3 * reduced.trip_flops)
+        return gram if gram and gram.flops < most and gram.entries <= _MOST_ENTRIES else None
 
     @cached_property
-    def _gram(self) -> Gram | None:
-        return self.problem.frame._gram(self.problem.lost, self._chosen)
+    def _choices(self) -> list[tuple[Gram, bool]]:
+        """Each G to try, and whether it has all the erasures."""
+        reduced, band = self.reduced, self.reduced.band
+        if self.problem.band_is_cheap and band and band.is_narrow:
+            return []
+        whole, clusters = self._affordable(reduced.lost), reduced.clusters
+        choices = [(whole, True)] if whole else []
+        if clusters is None or (
+            whole
+            and (
+                whole.flops < _QUICK_TRIPS * reduced.trip_flops
+                or np.count_nonzero(clusters.cells) >= 0.9 * len(whole.slots.units)
+            )
+        ):
+            return choices
+        part = self._affordable(clusters.cells)
+        return [(part, False), *choices] if part else choices
 
     def applies(self) -> bool:
-        problem, band = self.problem, self.problem._band
-        if (band_is_cheap(problem) and band and band.is_narrow) or self._gram is None:
-            return False
-        most = max(_MOST_TRIPS * problem.frame._trip_flops, _MOST_FLOPS)
-        if band is not None and problem._clusters is None:  # in a cluster, the band loses digits
-            most = min(most, band.flops - _QUICK_TRIPS / 3 * problem.frame._trip_flops)
-        return self._gram.flops < most and self._gram.entries <= _MOST_ENTRIES
-
-    def _factorise(self, scale: Array | float) -> Woodbury:
-        assert self._gram is not None
-        ridge = np.maximum(self.problem.tolerance.ridge * self.problem._scale, _RIDGE * scale)
-        large = self._gram.flops > _LARGE_BLOCKS * self._gram.entries
-        with nullcontext() if large else serial_blas:
-            return Woodbury(self._gram, ridge)
+        return bool(self._choices)
 
     @cached_property
-    def _graded(self) -> Woodbury:
+    def _inverses(self) -> dict[tuple[Gram, bool], Woodbury]:
+        return {}
+
+    def _inverse(self, gram: Gram, *, graded: bool) -> Woodbury:
         """Rounding scales with a row's own diagonal, so a window's far tail needs less ridge."""
-        if self._gram is None or self._gram.diagonal is None:
-            return self._even
-        return self._factorise(np.minimum(self.problem._scale, 1e3 * self._gram.diagonal))
-
-    @cached_property
-    def _even(self) -> Woodbury:
-        return self._factorise(self.problem._scale)
+        problem = self.problem
+        if (gram, graded) not in self._inverses:
+            problem.spend(gram.flops / self.reduced.trip_flops)
+            size: Array | float = problem.scale
+            if graded and gram.diagonal is not None:
+                size = np.minimum(size, 1e3 * gram.diagonal)
+            ridge = np.maximum(problem.tolerance.ridge * problem.scale, _RIDGE * size)
+            with nullcontext() if gram.flops > _LARGE_BLOCKS * gram.entries else serial_blas:
+                self._inverses[gram, graded] = Woodbury(gram, ridge)
+        return self._inverses[gram, graded]
 
     def solve(self, c: Array) -> Attempt | None:
-        found, gram = self._iterate(c, self._graded), self._gram
-        if found is None or found.leftover is None or gram is None or gram.diagonal is None:
+        for gram, is_whole in self._choices:
+            inverse = self._inverse(gram, graded=True)
+            if (found := self._iterate(c, inverse, is_whole)) is None:
+                self._inverses.clear()
+                continue
+            if len(c) and found.leftover is not None and gram.diagonal is not None:
+                # A graded ridge piles what S cannot see onto the samples with the least of it.
+                far_off = (found.leftover > FAR_OFF) & (gram.diagonal > 0)
+                uneven = far_off & (inverse.ridge < _RIDGE * self.problem.scale)
+                if uneven[self.problem.wanted].any() and (
+                    even := self._iterate(c, self._inverse(gram, graded=False), is_whole)
+                ):
+                    found.signals[:, far_off] = even.signals[:, far_off]
             return found
-        # A graded ridge piles what S cannot see onto the samples with the least of it.
-        far_off = (found.leftover > FAR_OFF) & (gram.diagonal > 0)
-        uneven = far_off & (self._graded.ridge < _RIDGE * self.problem._scale)
-        if len(c) and uneven[self.problem.wanted].any() and (even := self._iterate(c, self._even)):
-            found.signals[:, far_off] = even.signals[:, far_off]
-        return found
+        return None
 
-    def _iterate(self, c: Array, inverse: Woodbury) -> Attempt | None:
+    def _iterate(self, c: Array, inverse: Woodbury, is_whole: bool) -> Attempt | None:
         """None if conjugate gradients stall on the erasures that are not in X."""
-        problem, units, left = self.problem, self.problem._units(c), [np.inf]
+        problem, units, left = self.problem, self.problem.units(c), [np.inf]
+
+        def counted(b: Array) -> Array:
+            problem.spend(2 * len(b))
+            return inverse(b)
 
         def improve(rows: Array, residual: Array, step: int) -> bool:
-            if self._is_inverse:
-                rows += inverse(residual)
+            if is_whole:
+                rows += counted(residual)
                 return True
             run = conjugate_gradients(
                 lambda v: problem.operator(v) + inverse.ridge * v,
@@ -126,12 +147,12 @@ class WholeGram(Stage):
                 residual,
                 accuracy=_ACCURACIES[min(step, 1)],
                 steps=_MOST_ITERATIONS,
-                precondition=inverse,
+                precondition=counted,
             )
             left.append(np.nan if run.stop == "steps" else np.abs(rows[-_PROBES:]).max())
             return bool(left[-1] < left[-2] / 5 or (step < 2 and run.stop != "steps"))
 
-        start = probes(_PROBES, problem.frame.length).astype(problem.frame._signal_dtype)
+        start = problem.probes(_PROBES)
         with serial_blas:
             x, missed = iterated_tikhonov(
                 problem.operator,
@@ -143,37 +164,4 @@ class WholeGram(Stage):
             )
         if np.isnan(left[-1]):
             return None
-        return problem._ridged(x * units, np.abs(missed).max(axis=0), missed[0])
-
-
-class QuickGram(WholeGram):
-    """`WholeGram`, where it costs less than conjugate gradients on the easy erasures would."""
-
-    def applies(self) -> bool:
-        quick = _QUICK_TRIPS * self.problem.frame._trip_flops
-        if (
-            not super().applies()
-            or self._gram is None
-            or (clusters := self.problem._clusters) is None
-        ):
-            return False
-        mostly = np.count_nonzero(clusters.cells) >= 0.9 * len(self._gram.slots.units)
-        return self._gram.flops < quick or bool(mostly)
-
-
-class ClusterGram(WholeGram):
-    """`WholeGram` with only the clusters as X, as a preconditioner for conjugate gradients.
-
-    They are then left the easy rest, and take some tens of steps. It is chosen for a cluster among
-    many other losses.
-    """
-
-    _is_inverse = False
-
-    @property
-    def _chosen(self) -> Mask:
-        assert self.problem._clusters is not None
-        return self.problem._clusters.cells
-
-    def applies(self) -> bool:
-        return self.problem._clusters is not None and super().applies()
+        return problem.ridged(x * units, np.abs(missed).max(axis=0), missed[0])

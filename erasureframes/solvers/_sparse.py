@@ -7,6 +7,7 @@ matrix only guides the steps. Their residual comes from the true transforms.
 from __future__ import annotations
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +20,7 @@ from erasureframes._core.krylov import Operator, conjugate_gradients, inner
 from erasureframes._core.parallel import serial_blas, thread_map
 from erasureframes._core.pieces import Piece
 from erasureframes.frames import LostSystem, SparseGram
-from erasureframes.solvers._band import band_is_cheap
-from erasureframes.solvers._base import Stage
+from erasureframes.solvers._problem import Stage
 from erasureframes.solvers._tikhonov import iterated_tikhonov
 from erasureframes.solvers._verdict import STEPS, VANISHED, Attempt
 
@@ -41,17 +41,22 @@ class SparseStage(Stage):
 
     name = "sparse"
     _to_factorise: bool
+    #: What it costs to set up, and for each signal.
+    _trips: tuple[float, float]
 
     @cached_property
     def _gram(self) -> SparseGram | None:
-        return self.problem.frame._sparse_gram(self.problem.lost, to_factorise=self._to_factorise)
+        return self.reduced.sparse_gram(to_factorise=self._to_factorise)
 
     @cached_property
     def _kept(self) -> dict[int, tuple[LostSystem, Operator] | None]:
         return {}
 
     def applies(self) -> bool:
-        return not band_is_cheap(self.problem) and self._gram is not None
+        return not self.problem.band_is_cheap and self._gram is not None
+
+    def trips(self, rows: int) -> float:
+        return self._trips[0] + rows * self._trips[1]
 
     @abstractmethod
     def _inverse(self, system: LostSystem) -> Operator | None:
@@ -67,15 +72,17 @@ class SparseStage(Stage):
         system = self._gram and self._gram.system(piece)
         inverse = system and (self._inverse(system) if system.couplings.size else np.asarray)
         found = (system, inverse) if system and inverse else None
-        return self._kept.setdefault(piece.start, found) if self.problem.keep else found
+        # SciPy frees SuperLU's memory only in the thread that made it, so no factors are kept.
+        keep = self.problem.keep and not self._to_factorise
+        return self._kept.setdefault(piece.start, found) if keep else found
 
     def solve(self, c: Array) -> Attempt | None:
-        problem, frame, gram = self.problem, self.problem.frame, self._gram
+        problem, reduced, gram = self.problem, self.reduced, self._gram
         assert gram is not None
-        x: Array = np.zeros((len(c), frame.length), frame._signal_dtype)
-        unsolved: Mask = np.zeros(frame.length, bool)
-        bounded: Mask = np.ones(frame.length, bool)
-        has_zeros = not (frame._is_circular or problem.tolerance.is_noisy)
+        x = problem.zeros(len(c))
+        unsolved: Mask = np.zeros(problem.length, bool)
+        bounded: Mask = np.ones(problem.length, bool)
+        has_zeros = not (reduced.circular or problem.tolerance.is_noisy)
         ends, apart = [gram.ends] * 2, 100 * problem.tolerance.settled
 
         def solve(piece: Piece) -> tuple[Array, Array] | None:
@@ -89,27 +96,27 @@ class SparseStage(Stage):
             left = self._refine(*prepared, h) if system.couplings.size else 0.0
             left = np.broadcast_to(left, h.shape[1])[system.core] if np.any(left) else np.zeros(1)
             unsolved[piece.core] = problem.tolerance.flags(left)
-            bounded[piece.core] = left <= problem._harmless_leftover()
+            bounded[piece.core] = left <= problem.harmless_leftover()
             # Least squares have zeros beyond the ends. Declared noise gets its own last solve.
             for end, outside in enumerate((h[:, : system.core.start], h[:, system.core.stop :])):
-                at_end = (piece.core.start == 0, piece.core.stop == frame.length)[end]
+                at_end = (piece.core.start == 0, piece.core.stop == problem.length)[end]
                 if at_end and has_zeros and np.abs(outside).max(initial=0) > apart:
                     ends[end] = piece.margin
             np.multiply(h[:, system.core], scale, out=x[:, piece.core])
-            return h[:, system.core.stop :][:, : frame._support // 2] * scale, scale
+            return h[:, system.core.stop :][:, : reduced.support // 2] * scale, scale
 
         with serial_blas:
             overlaps = thread_map(solve, list(gram.pieces))
         if all(overlap is None for overlap in overlaps):
             return None
         for piece, overlap in zip(gram.pieces, overlaps, strict=True):
-            if overlap is not None and (piece.core.stop < frame.length or frame._is_circular):
+            if overlap is not None and (piece.core.stop < problem.length or reduced.circular):
                 after = np.arange(overlap[0].shape[1]) + piece.core.stop
                 difference = np.abs(x.take(after, axis=1, mode="wrap") - overlap[0]) / overlap[1]
                 if not difference.max(initial=0) <= apart:
                     unsolved.put(np.append(after, after - len(after)), True, mode="wrap")
-        unsolved[: ends[0]] = unsolved[max(frame.length - ends[1], 0) :] = True
-        return Attempt.without(x, unsolved, bounded=bounded)
+        unsolved[: ends[0]] = unsolved[max(problem.length - ends[1], 0) :] = True
+        return replace(Attempt.without(x, unsolved, bounded=bounded), has_unproven_cuts=True)
 
 
 class IteratedSparse(SparseStage):
@@ -123,13 +130,13 @@ class IteratedSparse(SparseStage):
     N. J. Higham, *Accuracy and Stability of Numerical Algorithms*, 2nd edition, chapter 12.
     """
 
-    _to_factorise = False
+    _to_factorise, _trips = False, (10.0, 15.0)
 
     @property
     def _floor(self) -> float:
         """The least eigenvalue of the true ``I - G`` that is accepted."""
         assert self._gram is not None
-        return max(_LEAST_EIGENVALUE, self._gram.condition / self.problem._condition)
+        return max(_LEAST_EIGENVALUE, self._gram.condition / self.problem.condition)
 
     def _inverse(self, system: LostSystem) -> Operator | None:
         gram, couplings = self._gram, system.couplings
@@ -177,10 +184,10 @@ class FactorisedSparse(SparseStage):
     X. S. Li, "An overview of SuperLU", ACM Transactions on Mathematical Software 31(3), 2005.
     """
 
-    _to_factorise = True
+    _to_factorise, _trips = True, (200.0, 50.0)
 
     def applies(self) -> bool:
-        kept = self.problem.frame.redundancy * (1 - self.problem.lost.mean())
+        kept = self.reduced.frame.redundancy * (1 - self.reduced.lost.mean())
         return bool(kept < _LOW_REDUNDANCY) and super().applies()
 
     def _inverse(self, system: LostSystem) -> Operator | None:
@@ -204,7 +211,7 @@ class FactorisedSparse(SparseStage):
     def _refine(self, system: LostSystem, inverse: Operator, h: Array) -> Array | float:
         tolerance, b, stalled = self.problem.tolerance, system.measure(h), []
         ridge = max(tolerance.ridge, _RIDGE)
-        enough = min(tolerance.error, self.problem._harmless_leftover()) / 3
+        enough = min(tolerance.error, self.problem.harmless_leftover()) / 3
 
         def operator(y: Array) -> Array:
             return np.asarray(y - system.measure(system.combine(y)))
@@ -226,7 +233,7 @@ class FactorisedSparse(SparseStage):
         )
         h += system.combine(y)
         # One probe will do: where it is small by chance, the next stage's margin covers the sample.
-        left = np.abs(system.combine(missed))[0] * np.sqrt(self.problem._scale)
+        left = np.abs(system.combine(missed))[0] * np.sqrt(self.problem.scale)
         return np.inf if stalled[-1] else left
 
 

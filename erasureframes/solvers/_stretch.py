@@ -2,38 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from erasureframes._core.arrays import Array, Mask
-from erasureframes._core.pieces import Piece
-from erasureframes.frames import Frame, Index
-from erasureframes.solvers._base import Excerpt, Problem
+from erasureframes._core.pieces import Piece, Pieces
+from erasureframes.frames import Index
+from erasureframes.solvers._problem import Excerpt, Problem
 
 
 class Stretch:
-    """A piece with its margins, or for None the whole signal.
+    """A piece of the `whole` problem with its margins, or for None all of it.
 
     Attributes
     ----------
-    frame : Frame
-        The section. Its frame operator is a principal submatrix of the whole frame's.
+    reduced : Reduced
+        The section. Its frame operator is a principal submatrix of the whole's.
     samples, index
-        Its samples and its coefficients, among those of the whole frame.
+        Its samples and its coefficients, among those of the whole.
     """
 
     samples: slice | Array = slice(None)
     index: Index = (...,)
     bounds: tuple[int, int] | None = None
 
-    def __init__(self, whole: Frame, piece: Piece | None) -> None:
-        self._whole = self.frame = whole
+    def __init__(self, whole: Problem, piece: Piece | None) -> None:
+        self.whole, self.reduced = whole, whole.reduced
         if piece is not None:
-            self.frame, samples, self.index = whole._section(piece.start, piece.stop)
-            if self.frame is not whole:
-                self.samples, self.bounds = samples, (piece.start, piece.stop)
-                self.rim = whole._rim(samples)
+            section = whole.reduced.section(piece.start, piece.stop)
+            if section.reduced is not whole.reduced:
+                self.reduced, self.samples, self.index = (
+                    section.reduced,
+                    section.samples,
+                    section.index,
+                )
+                self.bounds, self.rim = (
+                    (piece.start, piece.stop),
+                    whole.reduced.rim(section.samples),
+                )
 
     @property
     def is_whole(self) -> bool:
@@ -42,36 +47,47 @@ class Stretch:
     def widened(self) -> Array:
         """The indices of twice as many samples."""
         assert self.bounds is not None
-        more, length = self.frame.length // 2, self._whole.length
+        more, length = self.reduced.length // 2, self.whole.length
         around = np.arange(self.bounds[0] - more, self.bounds[1] + more)
-        return around % length if self._whole._is_circular else around.clip(0, length - 1)
+        return around % length if self.whole.reduced.circular else around.clip(0, length - 1)
 
-    def cut(self, problem: Problem, judged_by: Problem) -> Problem:
-        """The section's problem. What is weak in it is judged against the whole S."""
+    def problem(self, judged_by: Problem) -> Problem:
+        """The section's problem. What is weak in it is judged against another problem's S."""
         if isinstance(self.samples, slice):
-            return problem
-        excerpt = problem.excerpt
+            return self.whole
+        excerpt = self.whole.excerpt
         if excerpt is not None:
-            wanted = self.samples.searchsorted(excerpt.wanted.indices(self._whole.length)[:2])
+            wanted = self.samples.searchsorted(excerpt.wanted.indices(self.whole.length)[:2])
             excerpt = Excerpt(slice(*wanted), excerpt.near_cut[self.samples])
-        settings = replace(problem.settings, excerpt=excerpt, scale=judged_by._scale)
-        return Problem(self.frame, problem.lost[self.index], settings)
+        return judged_by.part(self.reduced, excerpt)
 
     def rest(self, c: Array, x: Array, free: Mask | None = None) -> Array:
         """The section's coefficients, less those of the samples of x that are held.
 
         Those are the samples outside it, and the ones inside that are not `free`.
         """
-        whole, margin = self._whole, self._whole._support
+        whole = self.whole.reduced
         if self.bounds is None:
-            return c if free is None or free.all() else c - whole.analyse_rows(x * ~free)
-        wider, around, shared = whole._section(self.bounds[0] - margin, self.bounds[1] + margin)
+            return c if free is None or free.all() else c - whole.frame.analyse_rows(x * ~free)
+        wider = whole.section(self.bounds[0] - whole.support, self.bounds[1] + whole.support)
         inside = x[:, self.samples]
         x[:, self.samples] = 0 if free is None else inside * ~free
-        known, x[:, self.samples] = wider.analyse_rows(x[:, around]), inside
-        place = np.zeros(whole.coef_shape[-1], np.intp)
-        place[shared] = np.arange(known.shape[-1])
+        known, x[:, self.samples] = wider.reduced.frame.analyse_rows(x[:, wider.samples]), inside
+        place = np.zeros(c.shape[-1], np.intp)
+        place[wider.index] = np.arange(known.shape[-1])
         # Indexed this way, each column stays contiguous in memory.
         known = known.swapaxes(1, -1)[:, place[self.index]].swapaxes(1, -1)
         with np.errstate(invalid="ignore"):  # a lost slot may hold anything
             return np.asarray(np.subtract(c[self.index], known, out=known))
+
+
+def stretches(problem: Problem, todo: Mask, flags: Mask) -> list[Stretch]:
+    """Around the samples to be solved, with all flagged samples that are coupled to them."""
+    reduced, support = problem.reduced, problem.reduced.support
+    if not reduced.is_local or flags.all():
+        return [Stretch(problem, None)]
+    matters = np.zeros_like(todo)
+    matters[problem.wanted] = todo[problem.wanted]
+    pieces = Pieces.around(flags, support, apart=support, circular=reduced.circular)
+    found = [Stretch(problem, p) for p in pieces if matters.take(np.r_[p.core], mode="wrap").any()]
+    return [stretch for stretch in found if stretch.is_whole][:1] or found

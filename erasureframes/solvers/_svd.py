@@ -11,8 +11,7 @@ from erasureframes._core import checks
 from erasureframes._core.arrays import Array
 from erasureframes._core.krylov import Operator
 from erasureframes._core.linalg import gemm
-from erasureframes.frames import Slots, columns_of, unknowns_per_coefficient
-from erasureframes.solvers._base import Stage
+from erasureframes.solvers._problem import Stage
 from erasureframes.solvers._verdict import STEPS, Attempt
 
 _SAFE_RIDGE = 1e-16  # the SVD does not square the matrix, so it can go lower than the others
@@ -34,31 +33,20 @@ class Pseudoinverse(Stage):
     def applies(self) -> bool:
         return True
 
-    @cached_property
-    def _kept(self) -> Array:
-        return np.flatnonzero(~self.problem.lost)
-
-    @cached_property
-    def _slots(self) -> Slots:
-        return Slots(self.problem.frame, self._kept)
+    def trips(self, rows: int) -> float:
+        size = self.problem.length
+        return 20.0 * max(self.reduced.equations, size) * size**2 / self.reduced.trip_flops
 
     @cached_property
     def _svd(self) -> tuple[Array, Array, Array]:
         """U, s and Vᴴ of the analysis matrix, with rows of zeros added so that V is square."""
-        frame, dtype = self.problem.frame, self.problem.frame._signal_dtype
-        rows = unknowns_per_coefficient(frame) * int(np.count_nonzero(~self.problem.lost))
-        shape = (max(rows, frame.length), frame.length)
+        rows, length, dtype = self.reduced.equations, self.problem.length, self.reduced.signal_dtype
+        shape = (max(rows, length), length)
         checks.fits(
             'method="pinv"', shape, 3 * np.dtype(dtype).itemsize, 'use method="auto" or "cg"'
         )
         matrix: Array = np.zeros(shape, dtype, order="F")
-        if frame._stored_vectors is not None:
-            matrix[:rows] = columns_of(frame._stored_vectors, self._kept).conj().T
-        else:
-            read = self._slots.read
-            matrix[:rows] = frame._operator_matrix(
-                lambda x: read(frame.analyse_rows(x)), rows, dtype
-            )
+        matrix[:rows] = self.reduced.matrix()
         try:
             u, s, vh = scipy.linalg.svd(matrix, full_matrices=False, check_finite=False)
         except np.linalg.LinAlgError:  # divide and conquer can fail where the QR iteration cannot
@@ -67,7 +55,7 @@ class Pseudoinverse(Stage):
 
     @cached_property
     def _ridge(self) -> float:
-        top = max(float(self._svd[1][0]) ** 2, self.problem._least_scale)
+        top = max(float(self._svd[1][0]) ** 2, self.problem.least_scale)
         return top * max(self.problem.tolerance.ridge, _SAFE_RIDGE) or 1.0
 
     @cached_property
@@ -79,11 +67,11 @@ class Pseudoinverse(Stage):
 
     def solve(self, c: Array) -> Attempt:
         (u, _, vh), (missed, gain) = self._svd, self._filter
-        weak = missed > min(1e-20, self.problem._harmless_leftover(self._ridge))
+        weak = missed > min(1e-20, self.problem.harmless_leftover(self._ridge))
         leftover = np.sqrt(np.square(np.abs(missed[weak, None] * vh[weak])).sum(axis=0))
-        y = gemm(u, self._slots.read(c).T, adjoint=True)
+        y = gemm(u, self.reduced.slots.read(c).T, adjoint=True)
         signals = gemm(vh, gain[:, None] * y, adjoint=True).T
-        return self.problem._ridged(signals, leftover, ridge=self._ridge)
+        return self.problem.ridged(signals, leftover, ridge=self._ridge)
 
     def regularised(self, ridge: float) -> Operator:
         _, s, vh = self._svd

@@ -112,6 +112,10 @@ class Attempt:
         The samples at which the stage has shown that the noise is harmless.
     missed : ndarray, shape (length,), or None
         What is left of one probe, with its signs, if the stage has that at hand.
+    is_estimate : bool
+        Whether the flagged samples have values that iterating on them would not improve.
+    has_unproven_cuts : bool
+        Whether the signal was cut into pieces, and no probe has shown how far a cut is felt.
     """
 
     signals: Array
@@ -119,6 +123,8 @@ class Attempt:
     converged: bool = False
     bounded: Mask | bool = True
     missed: Array | None = None
+    is_estimate: bool = False
+    has_unproven_cuts: bool = False
 
     @classmethod
     def without(

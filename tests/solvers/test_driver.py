@@ -134,7 +134,7 @@ def test_near_the_redundancy_auto_gives_what_the_band_gives(in_pieces, rng, monk
     x = np.resize(MUSIC, frame.length)
     banded = ef.recover(frame, frame.analysis(x), lost, method="banded")
     if in_pieces:
-        monkeypatch.setattr(_band, "_QUICK_ENTRIES", 1 << 20)
+        monkeypatch.setattr(_band, "_LARGE_BYTES", 1 << 23)
         monkeypatch.setattr(_band, "_PIECE_BYTES", 1 << 23)
     result, _ = recovered(frame, lost)
     assert result.undetermined.mean() <= banded.undetermined.mean() + 0.02 < 0.5
@@ -160,7 +160,7 @@ def test_the_gram_matrix_of_any_painless_bank_is_that_of_its_vectors(real, rng):
         response[(first + np.arange(count, 60)) % 60] = 0
     frame = ef.FilterbankFrame(60, responses, [23, 22, 57, 16], real=real)
     lost = rng.random(frame.coef_shape) < 0.3
-    gram = frame._gram(lost, lost)
+    gram = frame._reduced(lost).gram(lost)
     blocks = gram.blocks(0.0)
     y = np.eye(sum(len(own) for own, _ in blocks), dtype=signal_for(frame, rng).dtype)
     expected, start = (y - gram.measure(gram.divide(gram.combine(y), 0.0))).T, 0
@@ -192,7 +192,7 @@ def test_the_stages_are_reported_and_logged(caplog):
         found = stages(recovered(frame, lost)[0])
     assert list(found) == ["band", "gram"]
     assert 10 * frame.hop < found["gram"] < 30 * frame.hop
-    assert [message.split()[0] for message in caplog.messages] == ["Division", "QuickGram"]
+    assert [message.split()[0] for message in caplog.messages] == ["Division", "BlockGram"]
     assert stages(ef.recover(ef.MatrixFrame([[1, 1]]), [2, np.nan])) == {"matrix": 1}
 
 

@@ -131,7 +131,7 @@ def test_noise_is_not_amplified_past_zero_filling(level, lost, rng):
 def test_woodburys_identity_against_the_matrix(frame, share, rng):
     lost = rng.random(frame.coef_shape) < share
     matrix = frame.synthesis(frame.analysis(np.eye(frame.length)) * ~lost).T
-    inverse = Woodbury(frame._gram(lost, lost), 0.01)
+    inverse = Woodbury(frame._reduced(lost).gram(lost), 0.01)
     found = inverse(np.eye(frame.length, dtype=matrix.dtype)).T
     assert_allclose(found, np.linalg.inv(matrix + 0.01 * np.eye(frame.length)), rtol=0, atol=1e-10)
 

@@ -7,8 +7,8 @@ from scipy.signal import get_window
 
 import erasureframes as ef
 from erasureframes._core.linalg import BandedLDL
+from erasureframes.gabor._interpolation import InterpolatedFactors
 from erasureframes.solvers._band import RidgedCholesky
-from erasureframes.solvers._interpolation import InterpolatedFactors, Nodes
 from tests.helpers.oracles import assert_promise, comb_mask, noise_like, signal_for
 
 pytestmark = pytest.mark.slow(keep=2)
@@ -41,7 +41,7 @@ def interpolated(monkeypatch):
 def nodes():
     frame = FRAMES["whole rows"]()
     lost = comb_mask(frame.coef_shape, 8, 0.2, np.random.default_rng(0))
-    return Nodes.of(frame._band(lost).smooth_entries())
+    return frame._reduced(lost).band.nodes
 
 
 def inconsistent(frame, rng):
@@ -168,7 +168,7 @@ def test_a_bad_spot_is_regularised_on_its_own(name, first, kept, rng, monkeypatc
     monkeypatch.setattr("erasureframes.gabor._combs._SMOOTH_PIECE", 15)
     lengths, solve = [], RidgedCholesky.solve
     monkeypatch.setattr(
-        RidgedCholesky, "solve", lambda s, c: lengths.append(s.problem.frame.length) or solve(s, c)
+        RidgedCholesky, "solve", lambda s, c: lengths.append(s.problem.length) or solve(s, c)
     )
     frame = FRAMES[name]()
     x, lost = signal_for(frame, rng), comb_mask(frame.coef_shape, 8, 0.1, rng, frame.real)
