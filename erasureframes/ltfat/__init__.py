@@ -25,7 +25,7 @@ from erasureframes.ltfat._layout import (
     framered,
 )
 from erasureframes.ltfat._plot import plotframe
-from erasureframes.ltfat._reduced import LtfatReducedDual, framereduceddual
+from erasureframes.ltfat._reduced import LtfatReducedDual, framereduced, framereduceddual
 from erasureframes.ltfat._transforms import frameoperator, frana, frsyn, frsynmatrix
 from erasureframes.ltfat._types import frame
 
@@ -45,6 +45,7 @@ __all__ = [
     "frameoperator",
     "framepair",
     "framered",
+    "framereduced",
     "framereduceddual",
     "frametight",
     "frana",

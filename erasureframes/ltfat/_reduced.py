@@ -1,4 +1,4 @@
-"""The function that the paper proposes for LTFAT."""
+"""The reduced frame, and the function for its dual that the paper proposes for LTFAT."""
 
 from __future__ import annotations
 
@@ -13,9 +13,10 @@ from erasureframes._core.arrays import Array
 from erasureframes._core.caching import Cached
 from erasureframes.duals import Method, ReducedDual, reduced_dual
 from erasureframes.errors import InputError
-from erasureframes.frames import Erased, Erasures, as_values
+from erasureframes.frames import Erased, Erasures, Frame, as_values
 from erasureframes.ltfat._frame import LtfatFrame, checked
 from erasureframes.ltfat._layout import framelengthcoef
+from erasureframes.ltfat._system import Bands, Columns, System
 
 
 class LtfatReducedDual(Cached):
@@ -104,9 +105,74 @@ def framereduceddual(
     implementation", arXiv:2404.04464, Theorems 2.1 and 3.2.
     """
     checks.choice("method", method, get_args(Method))
+    erased, L = _erased(F, E, L)
+    return LtfatReducedDual(F, erased, None if Fd is None else checked(Fd, "Fd"), method, L)
+
+
+class _Without(System):
+    """A frame's system at one length, with zeros in place of some vectors."""
+
+    fixed = True
+
+    def __init__(self, F: LtfatFrame, E: Array, L: int) -> None:
+        system = F._system
+        super().__init__(system.kind)
+        self.step = self.typical = L
+        self.native, self.transposed, self.real_only = (
+            system.native,
+            system.transposed,
+            system.real_only,
+        )
+        erased = system.indices(L)[Erasures.parse(E, (system.count(L),)).indices]
+        self._system, self._frame = system, F._vectors(L).without(erased)
+        self.redundancy = self._frame.redundancy
+
+    def build(self, L: int) -> Frame:
+        return self._frame
+
+    def sizes(self, L: int) -> Array:
+        return self._system.sizes(L)
+
+    def tiling(self, L: int) -> Columns | Bands | None:
+        return self._system.tiling(L)
+
+    def members(self) -> tuple[System, ...]:
+        return self._system.members()
+
+    def bounds(self, L: int) -> tuple[float, float]:
+        return self._frame.bounds()
+
+
+def framereduced(F: LtfatFrame, E: Erased, *, L: int | None = None) -> LtfatFrame:
+    """F without its vectors E, for `framebounds`, `frana`, `framedual` and the other functions.
+
+    Parameters
+    ----------
+    F : LtfatFrame
+    E : array_like
+        Indices into the flat coefficients, **from 0**, or a boolean mask of them. The coefficients
+        keep their layout, with zeros at E.
+    L : int, optional
+        A value of `framelength`, which becomes the frame's only length. It is not needed if F has
+        one length, has been through `frameaccel`, or E is a mask.
+
+    Returns
+    -------
+    LtfatFrame
+
+    Raises
+    ------
+    InputError
+        If an index is out of range, or the length is not known.
+    """
+    erased, L = _erased(F, E, L)
+    return LtfatFrame(_Without(F, erased, F._length(L)))
+
+
+def _erased(F: LtfatFrame, E: Erased, L: int | None) -> tuple[Array, int | None]:
+    """A flat copy of E, and the length if anything tells it."""
     erased = as_values(E)
     erased = erased.flatten() if erased.size in erased.shape else erased.copy()
     if L is None and erased.dtype == bool and erased.ndim == 1:
         L = framelengthcoef(F, len(erased))
-    L = checked(F)._L if L is None else checked(F)._length(L)
-    return LtfatReducedDual(F, erased, None if Fd is None else checked(Fd, "Fd"), method, L)
+    return erased, checked(F)._L if L is None else checked(F)._length(L)
