@@ -67,6 +67,14 @@ Hop = Annotated[int, Option(metavar="N", help="The STFT's hop, in samples.")]
 NFft = Annotated[
     int, Option(metavar="N", help="The STFT's window length and FFT size, in samples.")
 ]
+Budget = Annotated[
+    float | None,
+    Option(
+        metavar="TRIPS",
+        help="Limit the work of recovery to so many times that of a transform and its inverse. "
+        "What is unsolved by then is estimated and flagged.",
+    ),
+]
 Seed = Annotated[int, Option(metavar="N", help="The random seed. The same seed repeats a run.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a plot (.png, .svg or .pdf).")]

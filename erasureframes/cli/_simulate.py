@@ -82,6 +82,7 @@ def simulate(
             "1 (raise).",
         ),
     ] = "conceal",
+    budget: shared.Budget = None,
     seed: shared.Seed = 0,
     compare: Annotated[
         bool,
@@ -127,6 +128,7 @@ def simulate(
             hop=hop,
             n_fft=n_fft,
             fallback=fallback,
+            budget=budget,
             seed=seed,
         )
     comparison = compare_run(run, seed=seed) if compare or report else None

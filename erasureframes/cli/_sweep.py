@@ -60,6 +60,7 @@ def sweep(
             "around them (conceal), or use least squares (min-norm).",
         ),
     ] = "conceal",
+    budget: shared.Budget = None,
     seed: shared.Seed = 0,
     csv: Annotated[
         Path | None, Option(metavar="FILE", help="Write a CSV file with one row for each run.")
@@ -92,6 +93,7 @@ def sweep(
             jobs=jobs,
             seed=seed,
             fallback=fallback,
+            budget=budget,
             progress=progress,
             combs=combs,
             depth=depth,

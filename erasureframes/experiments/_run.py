@@ -22,7 +22,7 @@ from erasureframes.experiments._results import AudioExcerpt, Simulation
 from erasureframes.experiments._transport import LinkTransport, Transport
 from erasureframes.experiments._whole_frames import WholeFrameTransport, require_size
 from erasureframes.frames import Erasures, Frame
-from erasureframes.recovery import Fallback, Request
+from erasureframes.recovery import Fallback, Request, checked_budget
 
 #: Told the work that is done, and the total if it is known.
 Progress: TypeAlias = Callable[[int, int | None], object]
@@ -46,6 +46,7 @@ class Run:
         trace_column: str | int | None = None,
         frame: FrameArgument = None,
         fallback: Fallback = "conceal",
+        budget: float | None = None,
         workers: int | None = None,
         **settings: Any,
     ) -> None:
@@ -54,6 +55,7 @@ class Run:
         self._model = loss_model(loss, burst, link.seed, trace, trace_interval, trace_column)
         self._rate, self._fallback, self._workers = rate, fallback, workers
         checks.choice("fallback", fallback, get_args(Fallback))
+        self._budget = checked_budget(budget)
         self._frame = choose_frame(frame, link)
         if self._frame is not None and not callable(self._frame.source):
             require_size(self._frame.source, channels)
@@ -77,7 +79,7 @@ class Run:
 
     def _transport(self, blocks: Iterator[Array]) -> tuple[Transport, Iterable[Array]]:
         """Whether a frame is a block frame shows only once more audio than it holds has come."""
-        channel = self._model, self._rate, self._fallback
+        channel = self._model, self._rate, self._fallback, self._budget
         if self._frame is None:
             return LinkTransport(self._link, *channel), blocks
         name, source, seen = self._frame.name, self._frame.source, []
@@ -118,7 +120,10 @@ class Run:
             frame, mask = (
                 (use.frame, use.erased) if use else (link.frame(original.shape[1]), erased)
             )
-            bands = [(low * self._rate, high * self._rate) for low, high in bands_of(frame, mask)]
+            bands = [
+                (low * self._rate, high * self._rate)
+                for low, high in bands_of(frame, mask, self._budget)
+            ]
         return Simulation(
             link=transport.link,
             rate=self._rate,
@@ -141,10 +146,10 @@ class Run:
         )
 
 
-def bands_of(frame: Frame, lost: Mask) -> list[tuple[float, float]]:
+def bands_of(frame: Frame, lost: Mask, budget: float | None) -> list[tuple[float, float]]:
     """The bands that these losses leave undetermined, where they say more than the flags do."""
     silence = np.zeros((1, *frame.coef_shape), frame._coef_dtype)
-    return Request().run(frame, silence, Erasures(lost)).lasting_bands()
+    return Request(budget=budget).run(frame, silence, Erasures(lost)).lasting_bands()
 
 
 def loss_model(

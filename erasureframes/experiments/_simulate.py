@@ -41,6 +41,7 @@ def simulate(
     hop: int = 256,
     n_fft: int = 1024,
     fallback: Fallback = "conceal",
+    budget: float | None = None,
     seed: int = 0,
     workers: int | None = None,
 ) -> Simulation:
@@ -69,7 +70,7 @@ def simulate(
         The column of a trace file that is a table, as in `Trace.from_file`.
     bits, layout, combs, depth, window, hop, n_fft
         As in `Link`.
-    fallback, workers
+    fallback, budget, workers
         As in `Receiver`.
     seed : int
         For the losses and the scatter layout.
@@ -113,6 +114,7 @@ def simulate(
         trace_interval=trace_interval,
         trace_column=trace_column,
         fallback=fallback,
+        budget=budget,
         workers=workers,
         bits=bits,
         layout=layout,

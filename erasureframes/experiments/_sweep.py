@@ -18,6 +18,7 @@ from erasureframes.experiments._frame_names import FrameArgument, choose_frame
 from erasureframes.experiments._run import Progress, loss_model
 from erasureframes.experiments._simulate import simulate_file
 from erasureframes.frames import Frame
+from erasureframes.recovery import checked_budget
 
 _MAX_RUNS = 1_000_000
 
@@ -72,14 +73,15 @@ def sweep(
     seed: int = 0,
     jobs: int | None = None,
     fallback: str = "conceal",
+    budget: float | None = None,
     progress: Progress | None = None,
     **link: Any,
 ) -> Sweep:
     """Simulate every combination of the settings on every recording, `trials` times.
 
-    `loss`, `burst`, `layout` and `bits` take one value or several, `frame` is as in `simulate`,
-    and `link` has the other keywords of `Link`. Each recording and trial has a seed of its own,
-    which all settings share: layouts meet the same losses, and nothing depends on `jobs`.
+    `loss`, `burst`, `layout` and `bits` take one value or several, `frame` and `budget` are as in
+    `simulate`, and `link` has the other keywords of `Link`. Each recording and trial has a seed of
+    its own, which all settings share: layouts meet the same losses, and nothing depends on `jobs`.
 
     The runs go through joblib, with `jobs` as its ``n_jobs``. Inside
     ``joblib.parallel_config(backend="dask")`` they run on a Dask cluster, whose workers must see
@@ -115,6 +117,7 @@ def sweep(
     options = {
         "frame": frame,
         "fallback": fallback,
+        "budget": checked_budget(budget),
         "workers": None if jobs in (None, 1) else 1,
         **link,
     }

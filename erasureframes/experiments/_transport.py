@@ -37,6 +37,7 @@ class Transport(ABC):
     model: LossModel
     rate: float
     fallback: Fallback
+    budget: float | None
     name: str | None = None  # of the frame, unless it is the Gabor link's
 
     def __post_init__(self) -> None:
@@ -69,20 +70,30 @@ class LinkTransport(Transport):
     def carry(self, blocks: Iterable[Array]) -> Generator[Delivery, None, None]:
         # The packets come straight from our own sender, so they cannot disagree.
         receiver = Receiver(
-            self.link, fallback=self.fallback, reorder=0, rate=self.rate, check=False
+            self.link,
+            fallback=self.fallback,
+            reorder=0,
+            rate=self.rate,
+            check=False,
+            budget=self.budget,
         )
         parts: list[Decoded] = []
         self.methods, receiver._observe = receiver._decoder.methods, parts.append
+        none = np.zeros((self.link._rows, 0))
+        waiting: list[Array] = [none, none, none, np.zeros(0, bool), none]
         with parallel.ahead(self._transmit(blocks)) as steps:
             for step in steps:
                 started = time.perf_counter()
-                recovered = receiver._receive(step.arrived, step.sent, step.length)
+                recovered, flags = _received(receiver, step.arrived, step.sent, step.length)
                 self.seconds += time.perf_counter() - started
                 bars = [part.error() if part.error else 0 * part.samples for part in parts]
-                error = np.concatenate([recovered[:, :0], *bars], axis=1)
                 parts.clear()
-                estimates = step.no_loss, step.zero_fill, recovered
-                yield Delivery(step.original, *estimates, receiver.undetermined, error)
+                # The receivers do not keep in step, so each estimate waits for the others.
+                new = step.no_loss, step.zero_fill, recovered, flags, np.hstack([none, *bars])
+                waiting = [np.concatenate(pair, axis=-1) for pair in zip(waiting, new, strict=True)]
+                count = min(each.shape[-1] for each in waiting)
+                yield Delivery(step.original, *(each[..., :count] for each in waiting))
+                waiting = [each[..., count:] for each in waiting]
 
     def _transmit(self, blocks: Iterable[Array]) -> Iterator[_Sent]:
         """Everything up to our receiver, which runs a block ahead of it."""
@@ -94,8 +105,8 @@ class LinkTransport(Transport):
             lost = self._lose(len(packets), self.link._scheme.samples_per_packet)
             arrived = list(compress(packets, ~lost))
             sent += len(packets)
-            plain = no_loss._receive(packets, sent, end), zero_fill._receive(arrived, sent, end)
-            yield _Sent(block, arrived, sent, end, *plain)
+            plain = _received(no_loss, packets, sent, end), _received(zero_fill, arrived, sent, end)
+            yield _Sent(block, arrived, sent, end, plain[0][0], plain[1][0])
 
     def frame_use(self, loudest: Array) -> FrameUse | None:
         link, frame = self.link, self.link.block_frame
@@ -117,3 +128,12 @@ class LinkTransport(Transport):
             link.delay,
             link.bitrate(self.rate),
         )
+
+
+def _received(
+    receiver: Receiver, packets: list[Packet], sent: int, length: int | None
+) -> tuple[Array, Mask]:
+    """The samples and flags that come out once so many packets have been sent."""
+    first, flags = receiver.push(packets), receiver.undetermined
+    second = receiver.advance(sent) if length is None else receiver.flush(length)
+    return np.hstack([first, second]), np.append(flags, receiver.undetermined)

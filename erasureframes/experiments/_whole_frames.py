@@ -97,7 +97,9 @@ class WholeFrameTransport(Transport):
         erased = placed(layout.erased(self._lose(len(places) + layout.span, pace), 0).T)
 
         started = time.perf_counter()
-        request = Request(self.fallback, rate=self.rate, check=True, model=QuantisationNoise)
+        request = Request(
+            self.fallback, rate=self.rate, check=True, model=QuantisationNoise, budget=self.budget
+        )
         noisy = levels is not None and levels.any()
         result = request.run(frame, c, Erasures(erased), levels if noisy else None)
         self.seconds += time.perf_counter() - started

@@ -111,7 +111,13 @@ class BlockDecoder:
             return Outcome(signals.real, np.zeros(frame.length, bool), options.fallback)
         noise = np.repeat(levels.T * np.sqrt(per), blocks, axis=0).reshape(coefs.shape)
         fallback = "conceal" if options.fallback == "conceal" else "min-norm"
-        request = Request(fallback, rate=options.rate, check=options.check, model=QuantisationNoise)
+        request = Request(
+            fallback,
+            rate=options.rate,
+            check=options.check,
+            model=QuantisationNoise,
+            budget=options.budget,
+        )
         erasures = Erasures(lost.reshape(frame.coef_shape))
         result = request.run(frame, coefs, erasures, noise if noise.any() else None)
         return replace(result, signals=result.signals.real)

@@ -19,6 +19,7 @@ class Options:
     reorder: int
     rate: float | None
     check: bool = False
+    budget: float | None = None
 
 
 class Decoder(Protocol):

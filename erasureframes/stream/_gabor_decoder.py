@@ -122,7 +122,11 @@ class GaborDecoder:
             lost, levels = np.zeros_like(lost), None  # its dual is no Gabor system at the ends
         fallback = "conceal" if fallback == "conceal" else "min-norm"
         request = Request(
-            fallback, excerpt=excerpt, rate=self._options.rate, model=QuantisationNoise
+            fallback,
+            excerpt=excerpt,
+            rate=self._options.rate,
+            model=QuantisationNoise,
+            budget=self._options.budget,
         )
         return request.run(frame, values, Erasures(lost), levels)
 

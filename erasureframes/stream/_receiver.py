@@ -12,7 +12,7 @@ from erasureframes._core import checks, parallel
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.channel import GaborScheme, Link, Packet
 from erasureframes.errors import InputError, RecoveryWarning, TooLargeError
-from erasureframes.recovery import Fallback
+from erasureframes.recovery import Fallback, checked_budget
 from erasureframes.stream._block_decoder import BlockDecoder
 from erasureframes.stream._decoder import Decoder, Options
 from erasureframes.stream._gabor_decoder import GaborDecoder
@@ -53,6 +53,8 @@ class Receiver:
         at sample 0, and the receiver follows a sender that restarts and ignores a stray packet. It
         follows a jump in the sequence numbers only once a second packet has confirmed the jump, as
         in RFC 3550, appendix A.1.
+    budget : float, optional
+        As in `recover`, for each stretch that is decoded.
     workers : int, optional
         The number of threads, as in `scipy.fft`; the default is every core.
 
@@ -84,6 +86,7 @@ class Receiver:
         rate: float | None = None,
         check: bool = True,
         live: bool = False,
+        budget: float | None = None,
         workers: int | None = None,
     ) -> None:
         self._link = link = checked_link(link)
@@ -92,7 +95,9 @@ class Receiver:
             self._workers = workers
         rate = None if rate is None else checks.number("rate", rate, low=1e-9)
         reorder = checks.integer("reorder", reorder, 0, 1 << 14)
-        self._options = Options(link._rows, link.bits, fallback, reorder, rate, bool(check))
+        self._options = Options(
+            link._rows, link.bits, fallback, reorder, rate, bool(check), checked_budget(budget)
+        )
         self._decoder = decoder_for(link, self._options)
         self._output = Output(link._rows)
         self._tracker = Tracker(link, reorder) if live else None
@@ -236,13 +241,6 @@ class Receiver:
         samples = self._emit(self._decoder.end(self._due, self._length))
         self._closed = True
         return samples
-
-    def _receive(self, packets: list[Packet], sent: int, length: int | None) -> Array:
-        """`push` of trusted packets, `advance` and, given a length, `flush`, all in one solve."""
-        for packet in packets:
-            self._decoder.add(packet)
-        self._due = sent
-        return self._emit(self._decoder.ready(sent, None)) if length is None else self.flush(length)
 
     def _check_numbers(self, packets: list[Packet]) -> None:
         """Refuse numbers and lengths that would take too much filling, or that contradict."""
