@@ -54,12 +54,12 @@ def conjugate_gradients(
     accuracy: float,
     steps: int,
     precondition: Operator = np.asarray,
-    rule: Callable[[int], bool] | None = None,
+    rule: Callable[[int, float], bool] | None = None,
 ) -> Run:
     """Improve `x` and its `residual` in place, by the method of Hestenes and Stiefel.
 
-    It stops at a relative residual of `accuracy`, after so many `steps`, or when ``rule(step)`` is
-    true. Without `x`, only the residual is followed.
+    It stops at a relative residual of `accuracy`, after so many `steps`, or when `rule` says so,
+    given the step and that residual. Without `x`, only the residual is followed.
     """
     direction = precondition(residual).copy()
     initial = energy = inner(residual, direction)
@@ -80,7 +80,7 @@ def conjugate_gradients(
         relative = math.sqrt(max(energy, 0) / initial)
         if relative <= accuracy:
             return Run("converged", step, relative, least)
-        if rule is not None and rule(step):
+        if rule is not None and rule(step, relative):
             return Run("rule", step, relative, least)
         direction *= energy / previous
         direction += scaled

@@ -105,7 +105,11 @@ class Cholesky(BandStage):
         # Where the diagonal alone shows S to be ill-conditioned, nothing is factorised.
         ill = band.diagonal.below(problem.scale / problem.condition)
         ill = ill & band.coupled if ill.any() else ill
-        whole = problem.keep or problem.excerpt or problem.settings.scale
+        whole = (
+            (problem.keep and self._bytes <= _LARGE_BYTES)
+            or problem.excerpt
+            or problem.settings.scale
+        )
         pieces = None if whole else band.pieces(self._margin(0))
         if pieces is None or len(pieces) < 2:
             return self._solve_whole(c, ill)

@@ -8,25 +8,29 @@ K. Gröchenig, "Acceleration of the frame algorithm", IEEE Transactions on Signa
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from erasureframes._core import krylov
 from erasureframes._core.arrays import Array, Mask, dilate, peaks, with_precision
-from erasureframes._core.krylov import Run, conjugate_gradients, inner, largest_eigenvalue
+from erasureframes._core.krylov import Operator, Run, conjugate_gradients, inner, largest_eigenvalue
 from erasureframes._core.parallel import serial_blas
 from erasureframes.frames import SAFE_RIDGE
+from erasureframes.solvers._band import RidgedCholesky
 from erasureframes.solvers._problem import Problem, Stage
 from erasureframes.solvers._tikhonov import iterated_tikhonov
 from erasureframes.solvers._verdict import PROBES, STEPS, Attempt
 
-_ROUNDS = 8  # a round gains six digits, or three at worst
-_PATIENCE = 300  # steps in a round, after which an ill-conditioned system is left to another stage
-_SINGLE_PATIENCE = 150  # enough to gain three digits at a condition number of 1e3
-_SINGLE = 3e-7  # the reduction of a residual that single precision can give
-_STALLED = 1e-3  # a round that reduces the residual by less than this is stuck
+_ROUNDS = 4  # one is enough unless rounding is in the way
+# A round is stuck if so many steps leave this share of the residual. Factorising is then quicker.
+_WINDOW, _STALLED = 200, 0.2
+_REFRESH = 1e-4  # in single precision, the true residual is taken after each such reduction
+_FINEST = 1e-14  # the reduction of a residual that one round can give
+_NEARLY = 3e3  # a residual so many times its goal is near enough to look at the solution
+_PATIENCE = 300  # steps of the last resort before it looks for proof that it cannot succeed
 _LEFTOVER = 3e-8  # of one probe: a direction over a million samples would leave 1e-3
 _WEAK = 1e-3  # a diagonal entry, relative to the largest, that is held from the start
 _SMALL = 256  # samples, up to which many further steps take under a second
@@ -40,7 +44,7 @@ FEW_STEPS = 60
 
 
 class ConjugateGradients(Stage):
-    """Preconditioned conjugate gradients, in rounds that each start from the true residual.
+    """Preconditioned conjugate gradients, with the residual replaced by the true one now and then.
 
     A step costs a trip, or half of one in single precision, and the steps grow as the root of the
     condition number. It is chosen for heavy scattered loss, and for frames with no known structure.
@@ -53,10 +57,34 @@ class ConjugateGradients(Stage):
     def applies(self) -> bool:
         return not self.problem.band_is_cheap
 
-    def _round(self, x: Array, residual: Array, free: Mask, reduction: float) -> tuple[Run, bool]:
-        """Solve ``(S + λ) d = residual`` on the free samples, and add d to x. True if it stuck."""
+    @property
+    def _worth(self) -> float:
+        """The steps after which factorising the band would have been quicker."""
+        band = self.reduced.band
+        if (
+            band is None
+            or self.problem.settings.method == "cg"
+            or not RidgedCholesky(self.problem).applies()
+        ):
+            return np.inf
+        return max(2 * band.flops / self.reduced.trip_flops, _WINDOW / 2)
+
+    def _round(
+        self,
+        x: Array,
+        residual: Array,
+        true: Operator,
+        free: Mask,
+        reduction: float,
+        done: Callable[[Array, Array], bool] | None = None,
+    ) -> tuple[Run, bool]:
+        """Solve ``(S + λ) d = residual`` on the free samples, and add d to x. True if it stuck.
+
+        `true` gives the residual of any x in double precision. The round ends at this `reduction`
+        of the residual or, near that, once ``done(x, residual)`` is true.
+        """
         problem, reduced, scale = self.problem, self.reduced, self.problem.scale
-        single = reduced.has_single and 1e-12 < scale < 1e12
+        single = reduced.has_single and 1e-4 < scale < 1e12
         ridge = problem.tolerance.ridge * scale if problem.tolerance.is_noisy else 0.0
         weights = free * 1.0
         if reduced.diagonal is not None:
@@ -70,19 +98,41 @@ class ConjugateGradients(Stage):
             return reduced.precondition(v) if is_plain else free * reduced.precondition(free * v)
 
         residual = with_precision(residual * free / size, single=single)
-        update = np.zeros_like(residual)
+        update, start, history = np.zeros_like(residual), x.copy() if ridge else x, [1.0]
+        refreshed = 1.0
+
+        def rule(step: int, relative: float) -> bool:
+            nonlocal refreshed
+            history.append(min(relative, history[-1]))
+            if single and relative < _REFRESH * refreshed:
+                x[...] += update * size
+                residual[...] = (true(x) - ridge * (x - start)) * free / size
+                update[...], refreshed = 0, relative
+            if (
+                done is not None
+                and relative < _NEARLY * reduction
+                and done(x + update * size, residual * size)
+            ):
+                return True
+            return step >= self._worth or (
+                step >= _WINDOW and history[-1] > _STALLED * history[-1 - _WINDOW]
+            )
+
         run = conjugate_gradients(
             (lambda v: problem.operator(v) + ridge * v) if ridge else problem.operator,
             update,
             residual,
-            accuracy=max(reduction, _SINGLE if single else reduced.rounding),
-            steps=_SINGLE_PATIENCE if single else _PATIENCE,
+            accuracy=max(reduction, reduced.rounding, _FINEST),
+            steps=_MOST_STEPS,
             precondition=precondition,
+            rule=rule,
         )
         if np.isfinite(update).all():
             x += update * size
         ill = not ridge and run.least * problem.tolerance.condition < scale
-        return run, ill or not (run.stop == "converged" or run.residual < _STALLED)
+        return run, ill or not (
+            run.stop == "converged" or run.residual < _NEARLY * max(reduction, _FINEST)
+        )
 
     @cached_property
     def _probed(self) -> tuple[Mask, Mask, float, bool] | None:
@@ -96,7 +146,7 @@ class ConjugateGradients(Stage):
         limit, least = max(tolerance.error, _LEFTOVER), problem.scale
         start = problem.probes(1)
         probe, rounds, smooth = start.copy(), 0, True
-        for _ in range(2 * _ROUNDS):
+        for _ in range(4 * _ROUNDS):
             left = np.abs(probe[0] * ~held).max()
             if rounds == self._most_rounds or (left <= limit and not held.any()):
                 break
@@ -105,13 +155,16 @@ class ConjugateGradients(Stage):
             size = np.abs(residual).max() / problem.scale
             if held.any() and size <= _WEAK * limit:
                 break
-            goal = 0.3 * _WEAK * limit / size if held.any() else 0.03 * limit / left
-            run, stuck = self._round(probe, residual, ~held, goal)
+            goal = 0.3 * _WEAK * limit / size if held.any() else 1e-4 * limit / left
+            done = None if held.any() else lambda p, _, most=limit: np.abs(p).max() <= most
+            run, stuck = self._round(
+                probe, residual, lambda p: -problem.operator(p), ~held, goal, done
+            )
             rounds, least = rounds + 1, least if stuck else min(least, run.least)
             if stuck:  # what is left of the probe marks the trouble, and will mark its reach
                 trouble = np.abs(probe[0] * ~held)
                 held |= dilate(trouble > 0.1 * trouble.max(), reduced.support // 2)
-                if not reduced.is_local or held.mean() > 0.5:
+                if not reduced.is_local or held.mean() > 0.5 or run.steps >= self._worth:
                     return None
                 probe[:, held], rounds, smooth, limit = start[:, held], 0, False, tolerance.error
         else:
@@ -136,15 +189,21 @@ class ConjugateGradients(Stage):
             # No eigenvalue has been missed, so the residual bounds the error.
             # The smaller the least Rayleigh quotient, the further under it the eigenvalues go.
             weakest = least / problem.scale * min(2 * np.sqrt(least / problem.scale), 1)
-            goal = 30 * max(tolerance.settled, reduced.rounding) * weakest
-            goal = max(goal * (1e-2 if problem.length <= _SMALL else 1), 1e-15)  # digits are cheap
+            goal = 100 * max(tolerance.settled, reduced.rounding) * weakest
+            goal = max(goal * (1e-3 if problem.length <= _SMALL else 1), 1e-15)  # digits are cheap
+
+            def done(_: Array, left: Array) -> bool:
+                return bool(np.abs(left * free / units).max() <= 0.9 * goal)
+
             for _ in range(self._most_rounds):
                 if (size := np.abs(residual * free / units).max(initial=0)) <= goal:
                     break
-                self._round(x, residual, free, 0.3 * goal / size)
+                self._round(
+                    x, residual, partial(problem.residual, c), free, 1e-3 * goal / size, done
+                )
                 residual = problem.residual(c, x)
         # With noise, the residual also holds what the ridge gives up in the unsolved samples.
-        off = (np.abs(residual / units) > max(100 * goal, tolerance.error)).any(axis=0)
+        off = (np.abs(residual / units) > max(30 * goal, tolerance.error)).any(axis=0)
         off &= ~unsolved
         if off.any():
             unsolved = unsolved | dilate(off, reduced.support)
@@ -185,7 +244,7 @@ class RidgedConjugateGradients(Stage):
             def found() -> bool:
                 return bool(np.abs(missed).max() < 1e-3 * tolerance.error)
 
-            def rule(step: int) -> bool:
+            def rule(step: int, _: float) -> bool:
                 if step == FEW_STEPS and too_few and not small and _is_all_open(missed):
                     return True
                 if step >= _PATIENCE + 30 * problem.length * small and step % 25 == 0:

@@ -60,6 +60,7 @@ BANDED = Table((Division, Cholesky), (RidgedPieces, RidgedCholesky))
 SVD = Table((), (Pseudoinverse,))
 
 _SPREAD = 4  # supports by which a cluster's echo is taken to reach, to judge a first pass's worth
+_MOST_ENTRIES = 1 << 27  # of a wide band, which is factorised in one piece
 _KEPT_ENTRIES = 1 << 25  # larger factors are computed again rather than kept between calls
 
 
@@ -213,6 +214,8 @@ class Driver(Solver):
         if svd is not None and not np.ndim(ridge):
             return cast(Pseudoinverse, svd).regularised(float(ridge))
         if band is None or not (self._problem.band_is_cheap or self.is_diagonal):
+            return super().regularised(ridge, accuracy, steps)
+        if band.entries > _MOST_ENTRIES and not band.is_narrow:
             return super().regularised(ridge, accuracy, steps)
         floor = SAFE_RIDGE * self._scale * band.coupled
         return band.inverse(np.maximum(ridge, floor), keep=band.entries <= _KEPT_ENTRIES)

@@ -188,7 +188,7 @@ class FactorisedSparse(SparseStage):
 
     def applies(self) -> bool:
         kept = self.reduced.frame.redundancy * (1 - self.reduced.lost.mean())
-        return bool(kept < _LOW_REDUNDANCY) and super().applies()
+        return bool(kept < _LOW_REDUNDANCY or not self.reduced.is_local) and super().applies()
 
     def _inverse(self, system: LostSystem) -> Operator | None:
         assert self._gram is not None

@@ -201,7 +201,7 @@ def test_the_stages_are_reported_and_logged(caplog):
     [
         (1, {}, "converged", 3),
         (1, {"steps": 2}, "steps", 2),
-        (1, {"rule": lambda step: step == 1}, "rule", 1),
+        (1, {"rule": lambda step, _: step == 1}, "rule", 1),
         (-9, {}, "breakdown", 0),
     ],
 )
