@@ -20,6 +20,7 @@ from erasureframes.errors import InputError, NotAFrameError
 from erasureframes.filterbank._envelopes import Band, Envelopes
 from erasureframes.filterbank._gram import BandsGram, sparse_gram
 from erasureframes.frames import (
+    Clusters,
     Frame,
     Gram,
     PartedFrame,
@@ -31,6 +32,7 @@ from erasureframes.frames import (
 _SINGULAR = 1e-15  # a frame operator's lower bound, relative to its upper
 _ROUNDING = 3e-16  # an entry of G under this is as small as the errors of the others
 _SMALL_ENTRY = 1e-4  # with those under this left out, three rounds of refinement are enough
+_HOPS_AROUND_A_GAP = 60  # of a band: its erasures further from a gap hardly slow the iteration
 _THREADED = 1 << 10  # coefficients in a call to the FFT, from which it is mostly outside the GIL
 
 
@@ -229,10 +231,24 @@ class _ReducedBank(ReducedParts[FilterbankFrame]):
     def precondition(self, x: Array) -> Array:
         return x if self._is_even else self.frame._divide(x, 1e-6)
 
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """A low band's vectors are long, so its erasures deepen a gap from far away."""
+        frame = self.frame
+        found = frame._time_bins.clusters(self.lost) if frame._time_bins else None
+        if found is None:
+            return None
+        times, sizes = frame.times(), np.ravel(frame._shapes)
+        gaps = np.unique(times[found.cells])
+        gaps = np.concatenate([gaps - self.length, gaps, gaps + self.length])
+        reach = frame._shaped(np.repeat(_HOPS_AROUND_A_GAP * self.length // sizes, sizes))
+        return Clusters(
+            self.lost & (gaps.searchsorted(times - reach) < gaps.searchsorted(times + reach))
+        )
+
     def sparse_gram(self, *, to_factorise: bool) -> SparseGram | None:
-        """A sparse factorisation fills in too much to beat conjugate gradients."""
-        envelopes = None if to_factorise else self.frame._coarse_envelopes
-        return sparse_gram(self.frame, envelopes, self.lost) if envelopes else None
+        envelopes = self.frame._coarse_envelopes
+        return sparse_gram(self.frame, envelopes, self.lost, to_factorise) if envelopes else None
 
     def gram(self, chosen: Mask) -> Gram | None:
         frame = self.frame

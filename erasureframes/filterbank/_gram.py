@@ -22,6 +22,7 @@ from erasureframes.frames import (
     unknowns_per_coefficient,
 )
 
+_TO_FACTORISE = 14  # neighbours on average; with more, the factors fill in too much
 _POINT_FLOPS = 300.0  # that each point of the interpolation costs for one entry
 
 
@@ -69,11 +70,13 @@ class BandsGram(Gram):
         return [(block(own, own), block(own, before)) for before, own in pairwise(spans)]
 
 
-def sparse_gram(frame: Frame, envelopes: Envelopes, lost: Mask) -> SparseGram | None:
+def sparse_gram(
+    frame: Frame, envelopes: Envelopes, lost: Mask, to_factorise: bool
+) -> SparseGram | None:
     """One piece, as the vectors have no end in time. None if G is not sparse enough."""
     indices = np.flatnonzero(lost)
     found = envelopes.neighbours(indices)
-    if found.counts.sum() > MOST_NEIGHBOURS * len(indices):
+    if found.counts.sum() > (_TO_FACTORISE if to_factorise else MOST_NEIGHBOURS) * len(indices):
         return None
 
     def system(_: object) -> LostSystem:

@@ -19,6 +19,7 @@ from erasureframes._core.arrays import EPS, Array, Mask, batches
 from erasureframes._core.krylov import Operator
 from erasureframes._core.linalg import BandedCholesky
 from erasureframes._core.parallel import thread_map, using
+from erasureframes._core.pieces import Pieces
 from erasureframes.errors import NotAFrameError
 from erasureframes.frames import (
     Atoms,
@@ -40,6 +41,9 @@ _TIGHT = 1e-13  # the spread of the frame bounds that is only rounding
 _FFT_ROUNDING = 4 * EPS  # of the largest coefficient
 _RIDGE = 1e-12  # relative to S: a hundred times the rounding of a row of its band
 _ENTRY_FLOPS = 500.0  # that an entry of the k×k band costs to look up and solve with
+# The k×k band may have so many entries, or so many for each coefficient.
+_BAND_ENTRIES, _BAND_SIZES = 1 << 27, 6
+_PIECE, _PIECE_TRIPS = 1 << 16, 100  # samples in a piece, and what the folded band may cost
 _NEARLY_TIGHT = 1e-9  # PyWavelets lists its symlets to 12 digits; refinement makes up for that
 
 
@@ -145,7 +149,8 @@ class UndecimatedFrame(PartedFrame):
             trips /= 1 + 100 * erased / self._size
             if reduced.clusters:  # there the k×k band is far wider, and most likely singular
                 return [*offers, Candidate("banded", 20)]
-            offers.append(Candidate("matrix", 2 + trips))
+            if erased * width <= max(_BAND_ENTRIES, _BAND_SIZES * self._size):
+                offers.append(Candidate("matrix", 2 + trips))
             offers.append(Candidate("banded", 20 + trips))
         return offers
 
@@ -173,6 +178,14 @@ class _ReducedFilters(ReducedParts[UndecimatedFrame]):
     def band(self) -> Band | None:
         is_short = self.circular and 2 * self.frame._taps.shape[1] >= self.length
         return None if is_short else _FilterBand(self.frame, self.lost)
+
+    @property
+    def band_is_cheap(self) -> bool:
+        """In pieces the band is not folded, and its cost does not grow with chance weak spots."""
+        is_long = self.circular and self.length >= 4 * _PIECE
+        return super().band_is_cheap or (
+            is_long and self.band is not None and self.band.flops < _PIECE_TRIPS * self.trip_flops
+        )
 
     @property
     def circular(self) -> bool:
@@ -236,6 +249,9 @@ class _FilterBand(Band):
     @cached_property
     def coupled(self) -> Mask:
         return np.ones(self._frame.length, bool)
+
+    def pieces(self, margin: int) -> Pieces | None:
+        return Pieces.between([0, self._frame.length], _PIECE, margin) if self._is_folded else None
 
     def least_ridge(self, scale: float) -> Array:
         """The entries come from FFTs, whose rounding is the same for every sample."""
