@@ -11,7 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core import checks, parallel
-from erasureframes._core.arrays import Array, Mask, dilate, is_single, peaks, runs, with_precision
+from erasureframes._core.arrays import (
+    Array,
+    Mask,
+    batches,
+    dilate,
+    is_single,
+    peaks,
+    runs,
+    with_precision,
+)
 from erasureframes.frames import (
     Erased,
     Erasures,
@@ -25,7 +34,8 @@ from erasureframes.recovery._fit import (
     exposure,
     rounding_share,
     unexcused,
-    white_coefficients,
+    white_noise,
+    white_rows,
 )
 from erasureframes.recovery._losses import read_losses, read_noise
 from erasureframes.recovery._request import SINGLE_ROUNDING, Request
@@ -42,6 +52,8 @@ _UNCHECKED = 1e-5
 _BARELY_CHECKED = 3e-3
 _NEAR_DAMAGE, _NEAR_RANGE = 1e-3, 1e-2  # an exposure, and the range of errors in a round beyond it
 _WHITE_ROWS = 5  # with fewer, one coefficient in a long signal would seem barely checked by chance
+_SEED = 0xC4EC
+_BATCH = 1 << 24  # coefficients that are solved for at a time
 _NEARLY = 1e-4  # of the largest coefficient: what a regularised solution may miss a good one by
 
 
@@ -176,15 +188,29 @@ class _Search:
         Last comes their `exposure` to the samples that the erasures leave undetermined.
         """
         frame = self._frame
-        rows = np.concatenate([self._c[None], white_coefficients(frame, least=_WHITE_ROWS)])
-        found = Request(rounding=self._rounding).run(frame, rows, Erasures(skipped))
-        misfits = rows - by_parts(frame, frame.analyse_rows, found.signals)
+        request, erasures = Request(rounding=self._rounding), Erasures(skipped)
+        count = max(_WHITE_ROWS, white_rows(frame))
+        power, square, rng = np.zeros(frame.coef_shape), 0.0, np.random.default_rng(_SEED)
+        # The signal is the first row. In a long signal, the rows go through one at a time.
+        for part in batches(1 + count, frame._size, _BATCH):
+            rows = white_noise(frame, part.stop - part.start, rng).astype(self._c.dtype, copy=False)
+            if not part.start:
+                rows[0] = self._c
+            outcome = request.run(frame, rows, erasures)
+            rows -= by_parts(frame, frame.analyse_rows, outcome.signals)
+            if not part.start:
+                found, first, rows = outcome, rows[0].copy(), rows[1:]
+            for row in rows:
+                power += np.square(np.abs(row)) / count
+                square = square + np.square(row) / count if frame._field == "mixed" else square
         flags, damage = found.undetermined, self._erased_samples(found.undetermined)
         seen = exposure(frame, flags, skipped)
         exposed = seen if np.array_equal(flags, damage) else exposure(frame, damage, skipped)
-        checked = _least_deviation(misfits[1:], frame._field == "mixed") * (seen < 1)
-        left = unexcused(misfits[0] * ~skipped, self._c[~skipped], seen)
-        misfit = np.where(skipped, np.abs(misfits[0]), left)
+        # For real signals, a coefficient's real part can be checked and its imaginary part not.
+        # So the RMS is taken along the direction in the complex plane that has least.
+        checked = np.sqrt(np.maximum(power - np.abs(square), 0)) * (seen < 1)
+        left = unexcused(first * ~skipped, self._c[~skipped], seen)
+        misfit = np.where(skipped, np.abs(first), left)
         return found.signals[:1], misfit, np.where(skipped, 1.0, checked), exposed * ~skipped
 
     def _erased_samples(self, flags: Mask) -> Mask:
@@ -213,14 +239,3 @@ class _Search:
             misfit *= ~(suspects | skipped)
             x = x + _RELAXATION * by_parts(dual, dual.synthesise_rows, misfit)
         return np.asarray(suspects)
-
-
-def _least_deviation(rows: Array, by_parts: bool) -> Array:
-    """The RMS over the rows; `by_parts`, along the direction in the complex plane that has least.
-
-    For real signals, a coefficient's real part can be checked while its imaginary part is not.
-    """
-    power = np.square(np.abs(rows)).mean(axis=0)
-    if by_parts:
-        power -= np.abs(np.square(rows).mean(axis=0))
-    return np.asarray(np.sqrt(np.maximum(power, 0)))

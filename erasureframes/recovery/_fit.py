@@ -26,6 +26,7 @@ OUTLIER = 10.0
 _UNDERSTATED = 2.0  # the RMS misfit, in the same units, that is still put down to the noise
 _BIAS = 4.0  # a solution lacks its weak directions, so it shows less bias than the signal would
 _EXPOSED = 1e-3  # with this share of its norm on flagged samples, a vector is wholly excused
+_SEED = 0x5EED
 _PROBE_COEFFICIENTS = 1 << 13  # with so many, the probes add 1 % to the error of a noise estimate
 
 
@@ -157,13 +158,25 @@ def unexcused(misfit: Array, received: Array, seen: Array) -> Array:
     return np.asarray(np.maximum(size - worst * seen, 0))
 
 
-def white_coefficients(frame: Frame, least: int = 1) -> Array:
-    """Rows of seeded white noise among the coefficients, of unit RMS, for `noise_levels`."""
-    count = max(least, min(ceil_div(_PROBE_COEFFICIENTS, frame._size), 64))
+def white_noise(
+    frame: Frame, count: int, rng: np.random.Generator, shape: tuple[int, ...] = ()
+) -> Array:
+    """Rows of white noise of unit RMS, in the `shape` of some coefficients or else of all."""
+    size = count, *(shape or frame.coef_shape)
     if frame._field == "real":
-        return probes(count, frame._size).reshape(count, *frame.coef_shape)
-    noise = probes(count, 2 * frame._size).view(np.complex128) / math.sqrt(2)
-    return noise.reshape(count, *frame.coef_shape)
+        return rng.uniform(-math.sqrt(3), math.sqrt(3), size)
+    parts = rng.uniform(-math.sqrt(1.5), math.sqrt(1.5), (*size, 2))
+    return parts.view(np.complex128)[..., 0]
+
+
+def white_rows(frame: Frame) -> int:
+    """The rows of `white_noise` that give a good estimate of a mean square."""
+    return min(ceil_div(_PROBE_COEFFICIENTS, frame._size), 64)
+
+
+def white_coefficients(frame: Frame) -> Array:
+    """So many rows of it, and the same on every call."""
+    return white_noise(frame, white_rows(frame), np.random.default_rng(_SEED))
 
 
 def noise_levels(frame: Frame, c: Array, lost: Mask, x: Array, flags: Mask, count: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from erasureframes._core.arrays import Array, Mask
 from erasureframes.frames import Frame, Index
+from erasureframes.recovery._fit import white_noise
 from erasureframes.solvers import TAIL, allowed_error
 
 _SEED = 0xE4404
@@ -96,12 +97,8 @@ class Noise:
 
     def draw(self, rows: slice, index: Index = (...,)) -> Array:
         """Some of a fixed series of noise probes, in units of `highest`, in the slots `index`."""
-        shape = np.broadcast_to(self.shape, self.frame.coef_shape)[index]
-        rng, size = (
+        shape, rng = (
+            np.broadcast_to(self.shape, self.frame.coef_shape)[index],
             np.random.default_rng([_SEED, rows.start]),
-            (rows.stop - rows.start, *shape.shape),
         )
-        if self.frame._field == "real":
-            return np.asarray(rng.uniform(-1, 1, size) * (math.sqrt(3) * shape))
-        parts = rng.uniform(-1, 1, (*size, 2)).view(np.complex128)[..., 0]
-        return np.asarray(parts * (math.sqrt(1.5) * shape))
+        return np.asarray(white_noise(self.frame, rows.stop - rows.start, rng, shape.shape) * shape)
