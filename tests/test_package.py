@@ -2,9 +2,13 @@
 
 import ast
 import graphlib
+import inspect
+import pkgutil
+import re
 import subprocess
 import sys
 
+from erasureframes import Frame
 from tests.helpers.oracles import ROOT
 
 
@@ -50,3 +54,29 @@ def test_work_on_arrays_loads_no_audio_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "erasureframes.repair" in loaded
     assert "soundfile" not in loaded
+
+
+def test_no_released_name_has_gone():
+    """Each line of the file has a module or a class, and the public names that it has had."""
+    gone = []
+    for line in (ROOT / "tests/released_names.txt").read_text().splitlines():
+        path, names = line.split(": ")
+        owner = pkgutil.resolve_name(f"erasureframes.{path}".rstrip("."))
+        fields = {
+            n for each in getattr(owner, "__mro__", ()) for n in inspect.get_annotations(each)
+        }
+        gone += [f"{path}.{n}" for n in names.split() if not (hasattr(owner, n) or n in fields)]
+    assert gone == []
+
+
+def test_the_solvers_see_a_frame_only_through_the_protocol():
+    reaches = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in (ROOT / "erasureframes/solvers").glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and ast.unparse(node.value) != "self"
+    ]
+    assert reaches == ["_base.py: frame._reduced"]
+    assert len([name for name in dir(Frame) if re.match("_[a-z]", name)]) <= 25
