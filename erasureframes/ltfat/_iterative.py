@@ -183,7 +183,7 @@ def _invert(F: LtfatFrame, b: Array, options: _Options) -> tuple[Array, Array]:
     residual = (rows / scale).astype(np.result_type(rows, vectors._signal_dtype))
     x, norms = np.zeros_like(residual), [np.linalg.norm(residual, axis=1)]
 
-    def record(step: int) -> bool:
+    def record(step: int, _: float = 0.0) -> bool:
         """Keep this step's residual, and say whether every channel has converged."""
         if step == len(norms):
             norms.append(np.linalg.norm(residual, axis=1))
