@@ -65,7 +65,7 @@ class Plan:
             budget is not None and method == "auto"
         ):  # the driver is offered at any cost, as it can stop
             self._offers = offers = [
-                o for o in offers if o.cost <= budget or o.method in ("cg", "banded")
+                o for o in offers if o.cost <= budget or o.method in ("cg", "banded", "gmres")
             ]
         #: Pairs of a construction and the dual that it starts from.
         self.attempts: list[tuple[str, Frame | None]] = []

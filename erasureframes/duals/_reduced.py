@@ -233,7 +233,7 @@ def reduced_dual(
     array([2., 3.])
     """
     start = checked_request(frame, dual, method)
-    erasures = Erasures.parse(erased, frame.coef_shape)
+    erasures = Erasures.parse(frame._as_array(erased), frame.coef_shape)
     with parallel.using(workers):
         return ReducedDual(first_that_works(frame, erasures, start, method), start, method)
 

@@ -28,7 +28,10 @@ class ReducedFrame(Frame):
     def __init__(self, frame: Frame, erased: Erased) -> None:
         super().__init__(frame.length, frame.coef_shape, frame._field)
         self._weights, self._rounding = frame._weights, frame._rounding
-        self._frame, self._lost = frame, Erasures.parse(erased, frame.coef_shape).mask
+        self._frame, self._lost = (
+            frame,
+            Erasures.parse(frame._as_array(erased), frame.coef_shape).mask,
+        )
 
     def __repr__(self) -> str:
         return f"<{self._frame} without {np.count_nonzero(self._lost):,} vectors>"
@@ -42,7 +45,7 @@ class ReducedFrame(Frame):
         return np.where(self._lost, 0, self._frame.analyse_rows(x))
 
     def synthesise_rows(self, c: Array) -> Array:
-        return self._frame._reduced(self._lost).synthesise(c)
+        return self._frame.synthesise_rows(np.where(self._lost, 0, c))
 
     def times(self) -> Array | None:
         return self._frame.times()
@@ -70,6 +73,8 @@ class ReducedFrame(Frame):
             spans = len(values) == self.length and values[-1] > 1e-13 * highest
             return float(values[-1]) ** 2 if spans else 0.0, highest**2
         reduced = self._structure
+        if not reduced.has_adjoint:
+            return super().find_bounds()  # which says so
         if cheapest_solver(reduced.frame, reduced.lost, Settings()).verdict().any():
             return 0.0, largest_of(reduced)
         return extreme_eigenvalues(reduced)

@@ -27,6 +27,7 @@ from erasureframes.frames._erasures import Erasures as Erasures
 from erasureframes.frames._erasures import as_mask as as_mask
 from erasureframes.frames._erasures import as_values as as_values
 from erasureframes.frames._matrix import MatrixFrame
+from erasureframes.frames._operator import NotAdjoint as NotAdjoint
 from erasureframes.frames._operator import OperatorFrame
 from erasureframes.frames._parts import PartedFrame as PartedFrame
 from erasureframes.frames._parts import ReducedParts as ReducedParts

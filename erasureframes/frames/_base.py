@@ -31,9 +31,12 @@ from erasureframes.frames._transform import (
 
 __all__ = ["Candidate", "CanonicalDual", "Field", "Frame", "require_frame", "require_received"]
 
+_HOW_TO_WRAP = (
+    "wrap a matrix in MatrixFrame, a ShortTimeFFT in from_scipy, a function in from_functions"
+)
 _DENSE_BOUNDS = 1024  # samples, up to which a dense eigensolver takes well under a second
 _MAX_STEPS = 20_000  # of conjugate gradients: enough for B / A up to about 1e6
-_CG_TRIPS = 64.0  # what conjugate gradients take, with their probes, on a well-conditioned frame
+CG_TRIPS = 64.0  # what conjugate gradients take, with their probes, on a well-conditioned frame
 _TIGHT = 2e-14  # of a probe: some tens of roundings, as a few long FFTs leave
 _FEW = 12  # erasures, for which the k×k system is quick enough with any dual
 _SMALL_MATRIX = 1 << 20  # entries up to which an SVD is the quickest way to a verdict
@@ -212,16 +215,16 @@ class Frame(Transform):
         -------
         list of Candidate
         """
-        offers = [Candidate("cg", _CG_TRIPS)]
+        offers = [Candidate("cg", CG_TRIPS)]
         erased = int(np.count_nonzero(lost))
         if construction := self._cheapest_construction(erased):
             small = self.length * self._size <= _SMALL_MATRIX
             few = erased <= _FEW
             # Each unknown costs a synthesis with the dual, which by default is a whole solve.
             trips = unknowns_per_coefficient(self) * erased * self._dual_trips
-            offers.append(Candidate(construction, _CG_TRIPS / 4 if small or few else trips + 16))
+            offers.append(Candidate(construction, CG_TRIPS / 4 if small or few else trips + 16))
             if small:
-                offers.append(Candidate("pinv", _CG_TRIPS / 2))
+                offers.append(Candidate("pinv", CG_TRIPS / 2))
         return offers
 
     def _reduced(self, lost: Mask) -> Reduced[Frame]:
@@ -230,14 +233,14 @@ class Frame(Transform):
 
     @property
     def _dual_trips(self) -> float:
-        return _CG_TRIPS if type(self).find_dual is Frame.find_dual else 1.0
+        return CG_TRIPS if type(self).find_dual is Frame.find_dual else 1.0
 
     def _cheapest_construction(self, erased: int) -> str | None:
         """Which of the paper's constructions to use on a given dual, or None if none pays.
 
         By default each unknown of the k×k system costs a trip.
         """
-        return "matrix" if unknowns_per_coefficient(self) * erased <= _CG_TRIPS else None
+        return "matrix" if unknowns_per_coefficient(self) * erased <= CG_TRIPS else None
 
     def _atoms(self, start: Frame | None, indices: Array) -> Atoms:
         """X_E and Z_E in the quickest form that this frame and a dual (None: its own) allow."""
@@ -294,7 +297,7 @@ def require_frame(name: str, value: object) -> Frame:
     if not isinstance(value, Frame):
         raise InputError(
             f"{name} is of type {type(value).__name__}, expected a frame; "
-            "wrap a matrix in MatrixFrame and a ShortTimeFFT in from_scipy"
+            + ("pass F.to_frame(L)" if hasattr(value, "to_frame") else _HOW_TO_WRAP)
         )
     return value
 

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from erasureframes._core import checks
 from erasureframes._core.arrays import Array, Mask, is_single, probes
 from erasureframes._core.krylov import inner
-from erasureframes.errors import InputError
-from erasureframes.frames._base import Field, Frame
+from erasureframes.errors import InputError, NotAFrameError
+from erasureframes.frames._base import CG_TRIPS, Field, Frame
 from erasureframes.frames._reduced import Reduced
+from erasureframes.frames._spectrum import Spectrum
 from erasureframes.frames._transform import round_trip_error
 
 Function: TypeAlias = Callable[[Array], ArrayLike]
@@ -23,11 +24,15 @@ Function: TypeAlias = Callable[[Array], ArrayLike]
 _SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 _INVERTS = 1e-3  # the relative error up to which a function counts as an inverse
 _HOW_TO_GET_AN_ADJOINT = (
-    "The adjoint applies the conjugate transpose of each step of analysis, last step first; "
-    "torch.func.vjp derives it for a PyTorch function. These need no adjoint: from_stft for an "
-    "STFT, from_pywt for pywt.swt, and for a short signal "
-    "MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(length)]))"
+    "The adjoint applies the conjugate transpose of each step of analysis, last step first. "
+    "from_functions needs none: it takes a transform with its inverse, or a PyTorch function alone"
 )
+
+
+class NotAdjoint(InputError):
+    """`products` has the two sides of the dot test."""
+
+    products = ""
 
 
 class OperatorFrame(Frame):
@@ -106,6 +111,17 @@ class OperatorFrame(Frame):
             "synthesis", self._synthesis, c, self._coef_dtype, (self.length,), self._signal_dtype
         )
 
+    def find_dual(self) -> Frame:
+        if self._spectrum is not None and self._spectrum.has_holes:
+            raise NotAFrameError(
+                "this transform misses some frequencies, so it has no dual; recover() needs none"
+            )
+        return super().find_dual()
+
+    @cached_property
+    def _spectrum(self) -> Spectrum | None:
+        return Spectrum.of(self)
+
     def _reduced(self, lost: Mask) -> Reduced[Frame]:
         return _ReducedOperator(self, lost)
 
@@ -123,11 +139,12 @@ class OperatorFrame(Frame):
             if abs(inner(forward * weights, c) - inner(x, backward)) <= allowed:
                 self._weights = weights
                 return
-        raise InputError(
-            f"synthesis is not the adjoint of analysis: <analysis(x), c> is "
-            f"{inner(forward, c):.9g} and <x, synthesis(c)> is {inner(x, backward):.9g}. "
-            f"{self._adjoint_advice()}"
+        products = f"<Ax, c> is {inner(forward, c):.9g} and <x, A*c> is {inner(x, backward):.9g}"
+        error = NotAdjoint(
+            f"synthesis is not the adjoint of analysis: {products}. {self._adjoint_advice()}"
         )
+        error.products = products
+        raise error
 
     def _adjoint_advice(self) -> str:
         advice = _HOW_TO_GET_AN_ADJOINT
@@ -149,7 +166,7 @@ class OperatorFrame(Frame):
 
     @property
     def _dual_trips(self) -> float:
-        return super()._dual_trips if self._dual_synthesis is None else 1.0
+        return CG_TRIPS if self._dual_synthesis is None else 1.0
 
     def _known_dual(self) -> Frame:
         return self.dual() if self._dual_synthesis is None else _GivenDual(self)
@@ -160,13 +177,21 @@ class _ReducedOperator(Reduced[OperatorFrame]):
     def _blanks(self) -> Array:
         return np.flatnonzero(self.lost)
 
+    def precondition(self, x: Array) -> Array:
+        spectrum = self.frame._spectrum
+        return x if spectrum is None else spectrum.divide(x)
+
+    @property
+    def misses_frequencies(self) -> bool:
+        return self.frame._spectrum is not None and self.frame._spectrum.has_holes
+
     def apply(self, x: Array) -> Array:
         """Row by row, with no more copies of the coefficients than a user's own loop makes."""
         image: Array = np.empty(x.shape, self.signal_dtype)
         for out, row in zip(image, x.astype(self.signal_dtype), strict=True):
-            c = np.array(self.frame._analysis(row), self.coef_dtype, order="C")
+            c = np.asarray(self.frame._analysis(row)).astype(self.coef_dtype, order="C")
             c.ravel()[self._blanks] = 0
-            out[:] = self.frame._synthesis(c)
+            out[:] = np.asarray(self.frame._synthesis(c))
         return image
 
 

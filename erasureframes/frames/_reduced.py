@@ -49,6 +49,8 @@ class Reduced(Cached, Generic[Family]):
 
     #: Whether `apply` is quicker in single precision.
     has_single = False
+    #: If not, `synthesise` uses an inverse times `power`, so that S is not symmetric.
+    has_adjoint = True
 
     def __init__(self, frame: Family, lost: Mask) -> None:
         self.frame, self.lost, self.length = frame, lost, frame.length
@@ -137,6 +139,11 @@ class Reduced(Cached, Generic[Family]):
     def precondition(self, x: Array) -> Array:
         """A cheap approximation of the full frame's inverse operator, up to a factor."""
         return x
+
+    @property
+    def misses_frequencies(self) -> bool:
+        """Whether even the full frame is known to leave some frequencies undetermined."""
+        return False
 
     @cached_property
     def slots(self) -> Slots:

@@ -224,6 +224,10 @@ class Transform(Cached, ABC):
     def _coef_dtype(self) -> type[np.inexact[Any]]:
         return np.float64 if self._field == "real" else np.complex128
 
+    def _as_array(self, value: Any) -> Any:
+        """Coefficients or a mask in another library's form as an array, and all else as it is."""
+        return value
+
     def _list_advice(self, value: object) -> str:
         """If `value` is a list that this frame can turn into coefficients, how to do that."""
         return ""
@@ -271,7 +275,7 @@ def read_coefficients(frame: Transform, c: ArrayLike) -> tuple[Array, tuple[int,
     """A user's coefficients as an array of floats, and its leading (batch) shape."""
     name, real = "the coefficients", frame._field == "real"
     with advising_on(frame, c):
-        coefs = checks.floats(name, c)
+        coefs = checks.floats(name, frame._as_array(c))
         return coefs, checks.trailing_shape(name, coefs, frame.coef_shape, real=real)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from erasureframes._core.arrays import Array, Mask, peaks, with_precision
 from erasureframes._core.krylov import Operator, conjugate_gradients, inner
 from erasureframes._core.pieces import Pieces
+from erasureframes.errors import InputError
 from erasureframes.frames import SAFE_RIDGE
 from erasureframes.gabor import GaborFrame, analyse, multiply
 from erasureframes.repair import context, janssen
@@ -42,6 +43,8 @@ def conceal(
     Its `residual` is ``b - S x``, and under the eigenvalue `ridge` the noise outweighs the signal.
     """
     frame, result = solver.frame, x.copy()
+    if not solver._problem.reduced.has_adjoint:
+        raise InputError('concealment needs the adjoint of the transform; use fallback="min-norm"')
     if frame._support >= frame.length:
         return _conceal(solver, x, residual, flags, ridge, rate)
     for piece in Pieces.around(flags, context(rate) + frame._support):

@@ -29,7 +29,7 @@ def read_losses(
     coefs, batch = read_coefficients(frame, np.ma.getdata(c) if np.ma.isMA(c) else c)
     hidden = np.asarray(np.ma.getmask(c)) if np.ma.is_masked(c) else None
     with advising_on(frame, erased):
-        values = None if erased is None else as_values(erased)
+        values = None if erased is None else as_values(frame._as_array(erased))
         mask = None if values is None else as_mask(values, frame.coef_shape, batch)
     if values is None:
         lost = np.isnan(coefs)

@@ -48,7 +48,7 @@ class Noise:
     @cached_property
     def weights(self) -> Array | None:
         """``1 / σ²`` over its largest value, and zero where lost. None if it would gain little."""
-        if self.is_white:
+        if self.is_white or not self.reduced.has_adjoint:
             return None
         power = np.square(np.maximum(self.shape, _WIDEST))
         kept = power[~self.lost]

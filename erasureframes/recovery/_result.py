@@ -40,9 +40,9 @@ class Recovery:
         With ``noise="auto"``, the RMS error of a coefficient that was found, over all channels.
     stages : tuple
         The stages that ran, in order. Each has a `name`, and the number of `samples` that it
-        settled. Those add up to the length. A name is "band", "sparse", "gram", "cg" or "svd", or
-        that of one of the paper's constructions or of your own solver. If the channels lost
-        different coefficients, these are the stages of the channel that needed the most.
+        settled. Those add up to the length. A name is "band", "sparse", "gram", "cg", "gmres" or
+        "svd", or that of one of the paper's constructions or of your own solver. If the channels
+        lost different coefficients, these are the stages of the channel that needed the most.
     out_of_budget : bool
         Whether `budget` ended the work. A larger one might then determine more samples.
     """

@@ -59,7 +59,7 @@ class Shrinkage:
         #: The coefficients that count as lost.
         self._lost = noise.lost
         self._dual: Frame | None = None
-        white, colour = self._wiener_ridge(c[0])
+        white, colour = self._wiener_ridge(c[0]) if noise.reduced.has_adjoint else (0.0, 1.0)
         self.change, self.ridge = np.zeros_like(x), white
         if not np.any(white):
             return

@@ -41,6 +41,7 @@ _POLISHED = 1e-3  # after giving up, the eigenvalues above this are still resolv
 # The steps that give all there is to have where S is far from full rank. Stopping is the
 # regularisation there: ten times as many gain under a decibel.
 FEW_STEPS = 60
+_IN_BAND_STEPS = 45  # with the spectral preconditioner, they give over 100 dB where the frame sees
 
 
 class ConjugateGradients(Stage):
@@ -55,7 +56,7 @@ class ConjugateGradients(Stage):
     name = "cg"
 
     def applies(self) -> bool:
-        return not self.problem.band_is_cheap
+        return not (self.problem.band_is_cheap or self.reduced.misses_frequencies)
 
     @property
     def _worth(self) -> float:
@@ -227,6 +228,8 @@ class RidgedConjugateGradients(Stage):
 
     def solve(self, c: Array) -> Attempt:
         problem, reduced, tolerance = self.problem, self.reduced, self.problem.tolerance
+        if reduced.misses_frequencies:
+            return self._least_squares(c)
         start = problem.probes(PROBES)
         top = max(largest_eigenvalue(problem.operator, start[:1], 6), problem.least_scale)
         top = max(top, problem.settings.scale or 0.0)
@@ -275,6 +278,24 @@ class RidgedConjugateGradients(Stage):
                 problem.operator, residual, improve, len(c), start, tolerance
             )
         return problem.ridged(x * units, np.abs(missed).max(axis=0), missed[0], ridge)
+
+    def _least_squares(self, c: Array) -> Attempt:
+        """Where frequencies are missing no sample is determined, and a few steps find the rest."""
+        problem, reduced, ledger = self.problem, self.reduced, self.problem.settings.ledger
+        units, probe = problem.units(c), problem.probes(1)
+        rows = np.concatenate([problem.zeros(len(c)), probe])
+        residual = np.concatenate([reduced.synthesise(c) / units, -reduced.apply(probe)])
+        steps = ledger.last_steps(rows.size, _IN_BAND_STEPS)
+        with serial_blas:
+            conjugate_gradients(
+                reduced.apply,
+                rows,
+                residual,
+                accuracy=max(1e-9, reduced.rounding),
+                steps=steps,
+                precondition=reduced.precondition,
+            )
+        return Attempt(rows[:-1] * units, np.full(problem.length, np.inf), True, False, rows[-1])
 
 
 def stopped_early(problem: Problem, c: Array, free: Mask, steps: int) -> Array:

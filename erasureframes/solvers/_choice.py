@@ -12,7 +12,7 @@ from erasureframes.solvers._base import Solver
 from erasureframes.solvers._driver import Driver
 from erasureframes.solvers._problem import Settings
 
-_GENERAL = {name: partial(Driver, method=name) for name in ("pinv", "cg", "banded")}
+_GENERAL = {name: partial(Driver, method=name) for name in ("pinv", "cg", "banded", "gmres")}
 
 
 def cheapest_solver(frame: Frame, lost: Mask, settings: Settings) -> Solver:

@@ -20,6 +20,7 @@ from erasureframes.solvers._cg import (
     RidgedConjugateGradients,
     stopped_early,
 )
+from erasureframes.solvers._gmres import Gmres
 from erasureframes.solvers._gram import BlockGram
 from erasureframes.solvers._ledger import OutOfBudget
 from erasureframes.solvers._problem import Problem, Settings, Stage
@@ -57,6 +58,7 @@ GENERAL = Table(
     ),
 )
 BANDED = Table((Division, Cholesky), (RidgedPieces, RidgedCholesky))
+GMRES = Table((), (Gmres,))
 SVD = Table((), (Pseudoinverse,))
 
 _SPREAD = 4  # supports by which a cluster's echo is taken to reach, to judge a first pass's worth
@@ -69,7 +71,7 @@ class Driver(Solver):
 
     def __init__(self, frame: Frame, lost: Mask, settings: Settings, method: str = "cg") -> None:
         super().__init__(frame, lost, settings)
-        self.method = method
+        self.method = method if method == "pinv" or self._problem.reduced.has_adjoint else "gmres"
         self._counts: dict[str, int] = {}
 
     def solve(self, c: Array) -> Array:
@@ -95,6 +97,8 @@ class Driver(Solver):
     def _table(self) -> Table:
         if self.method == "pinv":
             return SVD
+        if not self._problem.reduced.has_adjoint:
+            return GMRES
         if self.settings.method == "banded" and any(
             kind(self._problem).applies() for kind in BANDED.ridged
         ):
@@ -181,7 +185,11 @@ class Driver(Solver):
         stage, ledger = kind(stretch.problem(self._problem)), self.settings.ledger
         if not (stage.applies() and ledger.affords(stage.trips(rows) * stage.problem.length)):
             return self._stages.setdefault(key, None) if self.keep else None
-        return self._stages.setdefault(key, stage) if self.keep or self._table is SVD else stage
+        return (
+            self._stages.setdefault(key, stage)
+            if self.keep or self._table in (SVD, GMRES)
+            else stage
+        )
 
     def _estimate(self, c: Array, progress: Progress) -> None:
         """Give the samples that no stage has solved for a few steps of conjugate gradients."""

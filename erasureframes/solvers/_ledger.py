@@ -40,11 +40,14 @@ class Ledger:
             self.is_spent = True
             raise OutOfBudget
 
-    def last_steps(self, samples: int, most: float) -> int:
-        """As many steps on so many samples as are left, the reserve included, up to `most`."""
-        steps = int(max(min(self._left / max(samples, 1), most), 0))
+    def last_steps(self, samples: int, most: float, share: float = 1.0) -> int:
+        """The steps on so many samples in a share of what is left, the reserve included."""
+        steps = int(max(min(share * self._left / max(samples, 1), most), 0))
         self._left -= steps * samples
         return steps
+
+    def refund(self, samples: int) -> None:
+        self._left += samples
 
     def steps(self, most: int) -> int:
         """The steps for an iteration that follows the stages, such as shrinking the noise."""
