@@ -18,7 +18,8 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line starts without SciPy.
 _EXPORTS = {
-    "adapters": "from_librosa from_ltfatpy from_operator from_pywt from_scipy from_stft",
+    "adapters": "from_functions from_librosa from_ltfatpy from_operator from_pywt from_scipy "
+    "from_stft",
     "channel": "Bernoulli GilbertElliott Link LossModel Packet Trace",
     "design": "WorstCase equiangular_frame optimal_dual worst_case",
     "duals": "ReducedDual random_dual reduced_dual reduced_duals satisfies_mrc",

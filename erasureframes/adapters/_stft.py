@@ -28,6 +28,10 @@ _SINGLE_EPS = float(np.finfo(np.float32).eps)
 _AGREED = 100  # roundings, of the largest coefficient, by which two FFTs may differ
 _ROOMY = 1 << 18  # samples, whose middle is clear of the ends for windows up to 65,536
 
+_UNKNOWN_PADDING = (
+    ", all near the ends, so its padding is of an unknown kind, which from_functions can take"
+)
+
 
 def from_stft(function: Callable[[Array], ArrayLike], length: int) -> Frame:
     """The frame of a function that computes a short-time Fourier transform.
@@ -171,8 +175,7 @@ def _confirmed(prober: Prober, signals: Array, responses: list[Array]) -> Frame:
             raise NotAnSTFT(
                 f"it looks like one with hop {lattice.hop} and n_fft {lattice.n_fft}, but differs "
                 f"from that by {peak(difference) / peak(c):.2g} of the largest coefficient, in "
-                f"{len(wrong):,} of {columns:,} columns"
-                + ("" if inside else ", all near the ends, so its padding is of an unknown kind")
+                f"{len(wrong):,} of {columns:,} columns" + ("" if inside else _UNKNOWN_PADDING)
             )
     return _frame(lattice, layout, prober.rounding)
 

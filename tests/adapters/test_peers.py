@@ -185,8 +185,6 @@ def test_an_inverse_in_place_of_the_adjoint(also_as_dual, rng):
     with pytest.raises(ef.InputError, match=r"an adjoint is needed.*conjugate transpose") as caught:
         ef.OperatorFrame(analysis, inverse, 5, 12, dual_synthesis=inverse if also_as_dual else None)
     assert ("dual_synthesis" in str(caught.value)) != also_as_dual
-    assert "MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(length)]))" in str(
-        caught.value
-    )
-    frame = ef.MatrixFrame(np.conj([np.ravel(analysis(e)) for e in np.eye(5)]))
+    assert "from_functions" in str(caught.value)
+    frame = ef.from_functions(analysis, 5, inverse=inverse)
     assert_allclose(frame.analysis(np.arange(5)), matrix @ np.arange(5), atol=1e-12)
