@@ -43,6 +43,8 @@ EXAMPLES = {
     ],
     "error_bars": [r"(9[89]|100)\.\d % of the unflagged samples lie within three error bars"],
     "five_frames": [r"(.* dB .* s  True\n){4}.* dB .* s  True"],
+    "invert_a_cwt": [r"Missing: 0 to \d\d\d? Hz"],
+    "recover_an_image": [rf"recovered: {ROUNDING}, exact=True"],
     "udp_link": [r"SNR .* dB, exact=True"],
     "worst_erasures": [r"equiangular +0\.2381 +0\.2381"],  # 5 / 21, which no dual improves on
     "general_frame": [
