@@ -177,6 +177,11 @@ class _ReducedOperator(Reduced[OperatorFrame]):
     def _blanks(self) -> Array:
         return np.flatnonzero(self.lost)
 
+    @property
+    def power(self) -> float:
+        _ = self.frame._spectrum  # whose probe measures this too
+        return super().power
+
     def precondition(self, x: Array) -> Array:
         spectrum = self.frame._spectrum
         return x if spectrum is None else spectrum.divide(x)

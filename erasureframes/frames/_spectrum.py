@@ -37,6 +37,7 @@ class Spectrum:
             return None
         probe = probes(1, frame.length).astype(frame._signal_dtype)
         image = frame_operator(frame, probe)
+        frame._memo.setdefault("power", inner(probe, image) / inner(probe, probe))  # spares a probe
         if inner(probe, image) ** 2 >= (1 - _EVEN**2) * inner(probe, probe) * inner(image, image):
             return None
         from scipy.signal import welch  # slow to import

@@ -190,11 +190,11 @@ class ConjugateGradients(Stage):
             # No eigenvalue has been missed, so the residual bounds the error.
             # The smaller the least Rayleigh quotient, the further under it the eigenvalues go.
             weakest = least / problem.scale * min(2 * np.sqrt(least / problem.scale), 1)
-            goal = 100 * max(tolerance.settled, reduced.rounding) * weakest
-            goal = max(goal * (1e-3 if problem.length <= _SMALL else 1), 1e-15)  # digits are cheap
+            goal = 30 * max(tolerance.settled, reduced.rounding) * weakest
+            goal = max(goal * (1e-2 if problem.length <= _SMALL else 1), 1e-15)  # digits are cheap
 
             def done(_: Array, left: Array) -> bool:
-                return bool(np.abs(left * free / units).max() <= 0.9 * goal)
+                return bool(np.abs(left * free / units).max() <= 0.2 * goal)
 
             for _ in range(self._most_rounds):
                 if (size := np.abs(residual * free / units).max(initial=0)) <= goal:
@@ -204,7 +204,7 @@ class ConjugateGradients(Stage):
                 )
                 residual = problem.residual(c, x)
         # With noise, the residual also holds what the ridge gives up in the unsolved samples.
-        off = (np.abs(residual / units) > max(30 * goal, tolerance.error)).any(axis=0)
+        off = (np.abs(residual / units) > max(100 * goal, tolerance.error)).any(axis=0)
         off &= ~unsolved
         if off.any():
             unsolved = unsolved | dilate(off, reduced.support)
