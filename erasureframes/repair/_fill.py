@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
-from erasureframes._core.checks import as_array, finite
+from erasureframes._core.checks import as_array, finite, integer
 from erasureframes._core.parallel import serial_blas
 from erasureframes.errors import InputError
 from erasureframes.repair._channels import recording
 from erasureframes.repair._fading import faded
 from erasureframes.repair._janssen import context, janssen
+from erasureframes.repair._other_channels import CONTEXT, predicted
 from erasureframes.repair._rates import checked_rate, model_rate
 from erasureframes.repair._shrinkage import shrink
 
@@ -20,6 +21,7 @@ _WINDOW = 0.085  # seconds; rounded to a power of two of samples
 #: Each run of shrinkage: the divisor of the window, the steps, and the last threshold. The runs are
 #: averaged, because the long window suits held notes and the short one onsets and speech.
 _RUNS = ((1, 100, 5e-5), (2, 200, 1e-4))
+_MOST_OTHERS = 3  # channels, the nearest first, from which a gap may be predicted
 _BLOCK = 32  # windows that are shrunk at a time, which bounds the memory
 _FEWEST_KNOWN = 32  # samples; fewer support no model, and get straight lines
 #: Cross-validation hides up to this many runs, and this share of an excerpt of this many samples.
@@ -28,19 +30,25 @@ _SMOOTH = 0.25  # straight lines compete if their squared error is under this sh
 
 
 def fill_gaps(
-    x: ArrayLike, missing: ArrayLike | None = None, *, rate: float | None = None
+    x: ArrayLike,
+    missing: ArrayLike | None = None,
+    *,
+    rate: float | None = None,
+    max_gap: int | None = None,
 ) -> Array:
     """Estimate the missing samples of a recording from the samples around them.
 
     Parameters
     ----------
     x : array_like, shape (..., length)
-        Each channel is filled on its own.
+        The axis before the last holds channels, which help to fill one another's gaps.
     missing : array_like of bool, optional
         True where a sample is lost. It broadcasts to `x`. By default the NaNs are the gaps. The
         masked entries of a masked array are always gaps.
     rate : float, optional
         The sampling rate in Hz, which sizes the models. By default, a usual one for audio.
+    max_gap : int, optional
+        In samples. A longer gap is not filled, and comes back as NaN.
 
     Returns
     -------
@@ -66,6 +74,9 @@ def fill_gaps(
     straight lines predict some hidden known samples well, as on a slowly drifting sensor, they
     are blended in, or replace these methods.
 
+    If a filtered copy of another channel predicts the samples beside a gap of 5 ms or more, it
+    fills the gap at any length, and the methods above estimate only what it leaves.
+
     Examples
     --------
     >>> import numpy as np
@@ -83,15 +94,49 @@ def fill_gaps(
     if isinstance(x, np.ma.MaskedArray):
         gaps = gaps | np.ma.getmaskarray(x)
     finite("x", signal, ignore=gaps, advice="; if that sample is lost, mark it in missing")
+    longest = signal.shape[-1] if max_gap is None else integer("max_gap", max_gap, low=0)
+    known = np.where(gaps, 0, signal)
     for channel in np.ndindex(signal.shape[:-1]):
         row, lost = signal[channel], gaps[channel]
-        if lost.size and lost.all():
+        if lost.size and lost.all() and longest >= lost.size:
             name = f"x[{', '.join(map(str, channel))}]" if channel else "x"
             raise InputError(f"every sample of {name} is missing, expected some to estimate from")
-        for part in (row.real, row.imag) if np.iscomplexobj(row) else (row,):
+        too_long = [slice(*run) for run in runs(lost) if run[1] - run[0] > longest]
+        if sum(gap.stop - gap.start for gap in too_long) < np.count_nonzero(lost):
             with serial_blas:
-                _fill_channel(part, lost, rate)
+                if np.iscomplexobj(row):
+                    _fill_channel(row.real, lost, rate)
+                    _fill_channel(row.imag, lost, rate)
+                elif channel:
+                    _fill_among(row, known[channel[:-1]], gaps[channel[:-1]], channel[-1], rate)
+                else:
+                    _fill_channel(row, lost, rate)
+        for gap in too_long:
+            row[gap] = np.nan
     return signal
+
+
+def _fill_among(x: Array, known: Array, gaps: Mask, channel: int, rate: float | None) -> None:
+    """Fill one of several channels in place: first the gaps that another channel predicts."""
+    missing, hertz = gaps[channel].copy(), model_rate(rate)
+    others = np.argsort(np.abs(np.arange(len(known)) - channel), kind="stable")[1:][:_MOST_OTHERS]
+    for start, stop in runs(gaps[channel]):
+        if stop - start < _LONG_GAP * hertz or gaps[others, start:stop].any(axis=1).all():
+            continue
+        near = slice(max(start - CONTEXT, 0), stop + CONTEXT)
+        gap, lost, own = (
+            slice(start - near.start, stop - near.start),
+            gaps[channel, near],
+            known[channel, near].astype(float),
+        )
+        estimate = predicted(own, lost, gap, known[others, near].astype(float), gaps[others, near])
+        if estimate is not None:
+            rest = own - estimate
+            unknown = lost | gaps[others, near].any(axis=0)
+            if not unknown.all():
+                _fill_channel(rest, unknown, rate)
+                x[start:stop], missing[start:stop] = (estimate + rest)[gap], False
+    _fill_channel(x, missing, rate)
 
 
 def _mask(missing: ArrayLike, shape: tuple[int, ...]) -> Mask:

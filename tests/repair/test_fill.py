@@ -115,3 +115,28 @@ def test_short_signals_of_any_scale_stay_bounded(length, scale):
 def test_bad_arguments_are_named(x, options, message):
     with pytest.raises(ef.InputError, match=message):
         ef.fill_gaps(x, **options)
+
+
+@pytest.mark.parametrize("size", [500, 20_000])
+def test_a_gap_is_filled_from_the_channel_that_predicts_it(size, rng):
+    source, unrelated = rng.standard_normal((2, 60_000))
+    x = np.convolve(source, [0, 0, 0.5, -0.3, 0.1])[:60_000]
+    damaged = np.where(np.abs(np.arange(len(x)) - 30_000) < size / 2, np.nan, x)
+    gap = np.isnan(damaged)
+    filled = ef.fill_gaps([damaged, unrelated, source], rate=16_000)
+    assert ef.snr(x[gap], filled[0, gap]) > 80
+    np.testing.assert_array_equal(filled[:, ~gap], np.array([x, unrelated, source])[:, ~gap])
+    alone = ef.fill_gaps(damaged, rate=16_000)
+    np.testing.assert_array_equal(ef.fill_gaps([damaged, unrelated], rate=16_000)[0], alone)
+
+
+def test_max_gap_leaves_longer_gaps_open():
+    x = np.sin(0.05 * np.arange(3000))
+    missing = np.zeros((2, 3000), bool)
+    missing[0, 500:510] = missing[0, 2000:2011] = missing[1] = True
+    y = ef.fill_gaps([x, x], missing, rate=8000, max_gap=10)
+    assert np.flatnonzero(np.isnan(y[0])).tolist() == list(range(2000, 2011))
+    assert np.isnan(y[1]).all()
+    assert ef.snr(x[500:510], y[0, 500:510]) > 30
+    with pytest.raises(ef.InputError, match="max_gap"):
+        ef.fill_gaps(x, max_gap=-1)
