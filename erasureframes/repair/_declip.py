@@ -16,7 +16,7 @@ from erasureframes._core.arrays import Array, Mask, even_slices, peaks, runs
 from erasureframes._core.parallel import thread_map
 from erasureframes.errors import InputError
 from erasureframes.gabor import GaborFrame, analyse
-from erasureframes.repair._channels import recording
+from erasureframes.repair._channels import real_recording
 from erasureframes.repair._rates import USUAL_RATE, checked_rate, model_rate
 from erasureframes.repair._shrinkage import shrink
 
@@ -25,6 +25,7 @@ _STEADY_WINDOWS = (4096, 16_384, 32_768)  # for held notes
 _CHANGING_WINDOWS = (1024, 4096, 16_384)  # for speech and drums
 _STEPS = 360
 _FINAL = 5e-5  # the last threshold, relative to the largest coefficient
+_FAST, _FAST_WINDOWS = (100, 3e-4), (4096, 8192)  # those two, and a changing and a steady window
 _MARGIN = 16_384  # samples of context on each side of a block
 _BLOCK = 1 << 18  # the most samples that are estimated at once
 
@@ -36,7 +37,9 @@ _CORNER = 16  # quantiser steps from a flat top to its neighbour; a round peak h
 _FINE_STEP = 2.0**-10  # of the extreme: the step assumed where the values show no quantiser
 
 
-def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None = None) -> Array:
+def declip(
+    x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None = None, fast: bool = False
+) -> Array:
     """Estimate the peaks that clipping cut off a recording.
 
     Parameters
@@ -50,6 +53,8 @@ def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None =
         they are not merely the round peak of a quantised wave.
     rate : float, optional
         The sample rate in Hz, which sizes the windows. By default they suit 44.1 and 48 kHz.
+    fast : bool
+        Use one window and fewer steps, which is several times as quick and a little less accurate.
 
     Returns
     -------
@@ -82,7 +87,7 @@ def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None =
     >>> print(f"{y.max():.1f}")
     1.0
     """
-    signal = _checked(x)
+    signal = real_recording(x)
     given = None if level is None else _given_levels(level)
     rate = None if rate is None else checked_rate(rate)
     scale = 2.0 ** round(math.log2(model_rate(rate) / USUAL_RATE))
@@ -94,7 +99,7 @@ def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None =
         for core in _blocks((channel <= low) | (channel >= high), scale):
             start = max(core.start - round(_MARGIN * scale), 0)
             near = channel[start : core.stop + round(_MARGIN * scale)]
-            estimate = _estimate(near, near <= low, near >= high, scale)
+            estimate = _estimate(near, near <= low, near >= high, scale, fast)
             result[index][core] = estimate[core.start - start : core.stop - start]
     return result
 
@@ -102,16 +107,6 @@ def declip(x: ArrayLike, level: ArrayLike | None = None, *, rate: float | None =
 def clipping_levels(channel: Array) -> tuple[float, float]:
     """The ``(low, high)`` at which one channel clipped, infinite for a side that did not."""
     return -_ceiling(-channel), _ceiling(channel)
-
-
-def _checked(x: ArrayLike) -> Array:
-    signal = recording(x)
-    if np.iscomplexobj(signal):
-        raise InputError(f"x has dtype {signal.dtype}, expected real samples")
-    if np.ma.is_masked(x):
-        raise InputError("x has masked samples; fill them with fill_gaps first")
-    checks.finite("x", signal, advice="; fill the gaps with fill_gaps first")
-    return signal
 
 
 def _given_levels(level: ArrayLike) -> tuple[float, float]:
@@ -163,12 +158,12 @@ def _blocks(clipped: Mask, scale: float) -> list[slice]:
     ]
 
 
-def _estimate(x: Array, below: Mask, above: Mask, scale: float) -> Array:
+def _estimate(x: Array, below: Mask, above: Mask, scale: float, fast: bool) -> Array:
     """The stretch x, with its clipped samples estimated."""
     lower, upper = np.where(below, -np.inf, x), np.where(above, np.inf, x)
-    windows = _windows(x, scale)
+    windows, (steps, final) = _windows(x, scale, fast), _FAST if fast else (_STEPS, _FINAL)
     estimates = thread_map(
-        lambda window: shrink(lower, upper, window=window, steps=_STEPS, final=_FINAL), windows
+        lambda window: shrink(lower, upper, window=window, steps=steps, final=final), windows
     )
     mean = np.sum([estimate / len(windows) for estimate in estimates], axis=0)
     # One rounding step beyond the level, so that no flat top remains at it.
@@ -178,7 +173,7 @@ def _estimate(x: Array, below: Mask, above: Mask, scale: float) -> Array:
     return np.where(above, raised, np.where(below, lowered, x))
 
 
-def _windows(x: Array, scale: float) -> list[int]:
+def _windows(x: Array, scale: float, fast: bool) -> list[int]:
     """The window lengths that suit x: long ones if it is sparser in a long window than a short."""
     longest = max(1 << len(x).bit_length(), 4)
 
@@ -192,4 +187,6 @@ def _windows(x: Array, scale: float) -> list[int]:
 
     changing = sized(_CHANGING_WINDOWS)
     steady = one_norm(changing[0]) > one_norm(changing[-1])
+    if fast:
+        return sized((_FAST_WINDOWS[steady],))
     return sized(_STEADY_WINDOWS) if steady else changing
