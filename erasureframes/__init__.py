@@ -33,7 +33,7 @@ _EXPORTS = {
     "gabor": "GaborFrame NonstationaryGaborFrame",
     "metrics": "snr",
     "recovery": "Recovery find_errors recover",
-    "repair": "declip fill_gaps find_dropouts",
+    "repair": "declick declip fill_gaps find_dropouts",
     "solvers": "Candidate Solver",
     "stream": "Receiver Sender",
 }

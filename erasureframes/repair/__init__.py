@@ -1,5 +1,6 @@
 """Repairing a recording: estimates of lost and clipped samples, from a prior alone."""
 
+from erasureframes.repair._clicks import declick
 from erasureframes.repair._declip import declip
 from erasureframes.repair._dropouts import find_dropouts
 from erasureframes.repair._file import repair_file as repair_file
@@ -11,4 +12,4 @@ from erasureframes.repair._labels import write_labels as write_labels
 from erasureframes.repair._result import Repair as Repair
 from erasureframes.repair._spans import Span as Span
 
-__all__ = ["declip", "fill_gaps", "find_dropouts"]
+__all__ = ["declick", "declip", "fill_gaps", "find_dropouts"]
