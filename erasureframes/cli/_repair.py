@@ -44,6 +44,17 @@ def repair(
         Path | None, Option(metavar="FILE", help="An Audacity label file that marks the gaps.")
     ] = None,
     declip: Annotated[bool, Option("--declip", help="Also restore clipped peaks.")] = False,
+    clip_level: Annotated[
+        float | None,
+        Option(
+            metavar="DBFS",
+            help="Restore the peaks from this level up, such as -6, instead of finding the level.",
+        ),
+    ] = None,
+    fast: Annotated[
+        bool, Option("--fast", help="Restore peaks more quickly, and a little less well.")
+    ] = False,
+    declick: Annotated[bool, Option("--declick", help="Also remove clicks.")] = False,
     write_labels: Annotated[
         Path | None, Option(metavar="FILE", help="Write Audacity labels of what was repaired.")
     ] = None,
@@ -64,11 +75,17 @@ def repair(
     sound around them, and all other samples stay as they are.
     """
     from erasureframes import repair as work
+    from erasureframes._core import checks
     from erasureframes._core.files import require_writable
     from erasureframes.channel import Trace
     from erasureframes.report import _terminal, write_repair_report
 
     _check_trace_options(trace, trace_interval, packet_size, trace_column)
+    level = (
+        None
+        if clip_level is None
+        else 10 ** (checks.number("--clip-level", clip_level, low=-120, high=60) / 20)
+    )
     outputs = [path for path in (output, write_labels, report) if path is not None]
     for index, path in enumerate(outputs):
         require_writable(path, [file, trace, labels, reference, *outputs[:index]])
@@ -82,13 +99,16 @@ def repair(
             packet_size=packet_size,
             packet_ms=trace_interval or 0.0,
             labels=marked,
-            restore_peaks=declip,
+            restore_peaks=declip or level is not None,
+            clip_level=level,
+            fast=fast,
+            remove_clicks=declick,
             reference=reference,
             progress=progress,
         )
     done = replace(done, notes=[*(losses.notes if losses else ()), *notes, *done.notes])
     if write_labels is not None:
-        work.write_labels(write_labels, done.gaps, done.clipping, done.rate)
+        work.write_labels(write_labels, done.gaps + done.clicks, done.clipping, done.rate)
     if report is not None:
         write_repair_report(done, report, file.name)
     if as_json:

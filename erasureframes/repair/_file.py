@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 _SAME_CLIPPING = 0.1  # seconds; clipped samples this close are reported as one stretch
 _EXCERPT_SECONDS = 8
+_NO_CLIPPING = (
+    "No flat tops were found, so no peak was restored. If the audio was encoded or resampled after "
+    "it clipped, give --clip-level."
+)
 
 
 def repair_file(
@@ -36,10 +40,13 @@ def repair_file(
     packet_ms: float = 0.0,
     labels: Sequence[Label] | None = None,
     restore_peaks: bool = False,
+    clip_level: float | None = None,
+    fast: bool = False,
+    remove_clicks: bool = False,
     reference: PathLike | None = None,
     progress: Callable[[int, int | None], object] = lambda done, total: None,
 ) -> Repair:
-    """Fill the gaps of an audio file, and restore its clipped peaks if asked to.
+    """Fill the gaps of an audio file, and if asked to, its clicks and its clipped peaks.
 
     The gaps are the `labels` and the `lost` packets, of `packet_size` samples or else `packet_ms`.
     With neither, they are the dropouts that are found. `progress` is told the samples that are
@@ -54,10 +61,12 @@ def repair_file(
         rate, channels = reader.rate, reader.channels
         require_format(output, reader)
         clean = None if reference is None else stack.enter_context(AudioReader(reference))
-        seen = survey(reader, lambda done: progress(done, None))
+        seen = survey(reader, lambda done: progress(done, None), clip_level)
         if clean is not None:
             _require_alike(clean, reader, seen.length)
         gaps, notes = _gaps(seen, reader, lost, packet_size or packet_ms * rate / 1000, labels)
+        if restore_peaks and not seen.clipped:
+            notes.append(_NO_CLIPPING if clip_level is None else "No sample reaches --clip-level.")
         restore_peaks &= bool(seen.clipped)
         if seen.clipped and not restore_peaks:
             notes.append(f"{seen.clipped:,} samples are clipped. Add --declip to restore them.")
@@ -73,7 +82,10 @@ def repair_file(
         meter, clipping = Meter(_EXCERPT_SECONDS * rate), []
         references = None if clean is None else blocks(clean, size)
         reader.rewind()
-        for block, repaired in mended(blocks(reader, size), gaps, levels, rate):
+        clicks: list[Span] | None = [] if remove_clicks else None
+        for block, repaired in mended(
+            blocks(reader, size), gaps, levels, rate, clicks=clicks, fast=fast
+        ):
             start, damaged = block.start + block.core.start, block.samples[:, block.core]
             writer.write(repaired)
             signals = {"damaged": damaged, "repaired": repaired}
@@ -97,6 +109,7 @@ def repair_file(
         excerpt_start=meter.excerpt_start,
         excerpt=meter.excerpt,
         notes=[*reader.notes, *notes, *writer.notes],
+        clicks=joined(clicks or [], channels),
     )
 
 
@@ -137,7 +150,7 @@ def _gaps(
     if long := sum(gap.stop - gap.start > LONGEST * rate for gap in gaps):
         notes.append(
             f"Gaps longer than {LONGEST} s: {long:,}. Such a gap is too long to bridge, so the "
-            "sound fades out and in again."
+            "sound fades out and in again, unless another channel predicts it."
         )
     return gaps, notes
 

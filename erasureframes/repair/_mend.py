@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from erasureframes._core.arrays import Array, energy
+from erasureframes._core.arrays import Array, energy, runs
 from erasureframes.metrics import _decibels
+from erasureframes.repair._clicks import find_clicks, without_clicks
 from erasureframes.repair._declip import declip
 from erasureframes.repair._fill import fill_gaps
 from erasureframes.repair._spans import Span, as_mask
@@ -15,9 +16,15 @@ from erasureframes.repair._survey import Block
 
 
 def mended(
-    source: Iterator[Block], gaps: Sequence[Span], levels: Array, rate: int
+    source: Iterator[Block],
+    gaps: Sequence[Span],
+    levels: Array,
+    rate: int,
+    *,
+    clicks: list[Span] | None = None,
+    fast: bool = False,
 ) -> Iterator[tuple[Block, Array]]:
-    """Each block, with its core repaired."""
+    """Each block, with its core repaired. Given a list, clicks are removed too, and added to it."""
     past = np.zeros((len(levels), 0))
     for block in source:
         x, core = block.samples.copy(), block.core
@@ -25,12 +32,22 @@ def mended(
         # What has been written counts as known, so a gap across two blocks gets no step in it.
         x[:, : core.start], missing[:, : core.start] = past[:, past.shape[1] - core.start :], False
         x[missing] = 0
-        rows = missing[:, core].any(axis=1) & ~missing.all(axis=1)
-        if rows.any():
-            x[rows] = fill_gaps(x[rows, None], missing[rows, None], rate=rate)[:, 0]
+        rows = ~missing.all(axis=1)
+        if missing[rows, core].any():
+            # So few samples would look like an array whose channels are last.
+            shape = (-1, 1, x.shape[1]) if x.shape[1] < len(x) else (-1, x.shape[1])
+            filled = fill_gaps(x[rows].reshape(shape), missing[rows].reshape(shape), rate=rate)
+            x[rows] = filled.reshape(-1, x.shape[1])
+        for channel, row in enumerate(x if clicks is not None else ()):
+            found = find_clicks(row, rate)
+            found[: core.start] = False
+            if clicks is not None and found[core].any():
+                row[found] = without_clicks(row, found, rate)[found]
+                first = block.start + core.start
+                clicks += [Span(first + a, first + b, channel) for a, b in runs(found[core])]
         past = x[:, : core.stop]
         restored = [
-            declip(row, level, rate=rate) if np.isfinite(level).any() else row
+            declip(row, level, rate=rate, fast=fast) if np.isfinite(level).any() else row
             for row, level in zip(x, levels, strict=True)
         ]
         yield block, np.stack([row[core] for row in restored])

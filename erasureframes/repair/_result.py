@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from erasureframes._core.arrays import Array, finite_or_none
@@ -30,6 +30,8 @@ class Repair:
         A few seconds around the largest change: "damaged", "repaired" and any "reference", each
         ``(channels, samples)``.
     notes : list of str
+    clicks : list of Span
+        The clicks that were removed.
     """
 
     rate: int
@@ -44,6 +46,7 @@ class Repair:
     excerpt_start: int
     excerpt: dict[str, Array]
     notes: list[str]
+    clicks: list[Span] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, ready for strict JSON: None stands for one that is not finite."""
@@ -54,6 +57,7 @@ class Repair:
             "samples": self.length,
             "gaps": [self._timed(span) for span in self.gaps],
             "clipping": [self._timed(span) for span in self.clipping],
+            "clicks": [self._timed(span) for span in self.clicks],
             "clipped_samples": self.clipped_samples,
             "gain_db": self.gain_db,
             "snr_db": snr or None,

@@ -68,9 +68,15 @@ def blocks(reader: AudioReader, size: int) -> Iterator[Block]:
         held, start = held[:, spent:], start + spent
 
 
-def survey(reader: AudioReader, progress: Callable[[int], object]) -> Survey:
-    """Read the file through. A side has clipped if some block shows so at the file's extreme."""
+def survey(
+    reader: AudioReader, progress: Callable[[int], object], level: float | None = None
+) -> Survey:
+    """Read the file through. A side has clipped if some block shows so at the file's extreme.
+
+    With a `level`, every sample that reaches it has clipped instead.
+    """
     shape, dropouts, length = (reader.channels, 2), [], 0
+    beyond = 0
     # Low sides are negated, so that both sides are maxima.
     extremes, counts, flat = np.zeros(shape), np.zeros(shape, int), np.zeros(shape, bool)
     for block in blocks(reader, block_size(reader)):
@@ -78,15 +84,17 @@ def survey(reader: AudioReader, progress: Callable[[int], object]) -> Survey:
         for channel, x in enumerate(block.samples):
             dropouts += [Span(length + a, length + b, channel) for a, b in runs(found[channel])]
             core = x[block.core]
-            for side, level in enumerate(clipping_levels(x)):
+            for side, own in enumerate(clipping_levels(x)):
                 at, sign = (channel, side), 2 * side - 1
                 top = sign * (core.max() if side else core.min())
                 if top > extremes[at]:
                     extremes[at], counts[at], flat[at] = top, 0, False
                 if top == extremes[at]:
                     counts[at] += np.count_nonzero(core == sign * top)
-                    flat[at] |= level == sign * top
+                    flat[at] |= own == sign * top
+        beyond += int(np.count_nonzero(np.abs(block.samples[:, block.core]) >= (level or np.inf)))
         length = block.start + block.core.stop
         progress(length)
-    levels = np.where(flat, extremes, np.inf) * [-1, 1]
-    return Survey(length, joined(dropouts, reader.channels), levels, int(counts[flat].sum()))
+    levels = np.where(flat, extremes, np.inf) if level is None else np.full(shape, level)
+    clipped = int(counts[flat].sum()) if level is None else beyond
+    return Survey(length, joined(dropouts, reader.channels), levels * [-1, 1], clipped)

@@ -20,10 +20,15 @@ def summary(done: Repair) -> list[str]:
         lines.append(
             f"Filled {counted(len(lengths), 'gap')}, {duration(sum(lengths))} in all{longest}."
         )
+    if done.clicks:
+        lines.append(f"Removed {counted(len(done.clicks), 'click')}.")
     if done.clipping:
         lines.append(f"Restored {counted(done.clipped_samples, 'clipped sample')}.")
     if not lines:
-        lines.append("There is no gap to fill, and no sample was changed.")
+        lines.append(
+            "There is no gap to fill, and no sample was changed. The search finds only runs of "
+            "digital zeros: mark other gaps with --labels, and try --declick for clicks."
+        )
     if done.snr_db is not None:
         before, after = (_snr(done.snr_db[when]) for when in ("before", "after"))
         lines.append(f"SNR against the reference: {before} before, {after} after.")
@@ -51,7 +56,8 @@ def places(done: Repair) -> Table:
             for start, stop, channel in spans
         ]
 
-    ordered = [row for _, row in sorted(rows("gap", done.gaps) + rows("clipping", done.clipping))]
+    every = rows("gap", done.gaps) + rows("click", done.clicks) + rows("clipping", done.clipping)
+    ordered = [row for _, row in sorted(every)]
     return Table("Repairs", ["damage", "channel", "start", "length"], ordered, labels=2)
 
 

@@ -245,3 +245,20 @@ def test_bad_input_is_refused_and_nothing_is_written(run, tmp_path, options, mes
 
 def test_the_help_of_simulate_names_repair(run):
     assert "use the repair command" in " ".join(run("simulate", "--help").out.split())
+
+
+def test_clicks_are_removed_only_when_asked(run):
+    lost = damage(np.s_[1, 9000:9004], value=0.9)
+    assert repair(run)["clicks"] == []
+    assert extents(repair(run, "--declick")["clicks"]) == [(9000, 9004, 2)]
+    assert_repaired(lost)
+
+
+def test_uneven_peaks_are_restored_quickly_from_a_given_level(run, rng):
+    write("in.wav", CLEAN.clip(-0.2, 0.2) + 1e-3 * rng.uniform(-1, 1, CLEAN.shape), "FLOAT")
+    assert "give --clip-level" in repair(run, "--declip")["notes"][0]
+    done = repair(run, "--clip-level", "-14.03", "--fast")
+    assert done["clipped_samples"] == np.count_nonzero(
+        np.abs(read("in.wav")) >= 10 ** (-14.03 / 20)
+    )
+    assert ef.snr(CLEAN, read("out.wav")) > ef.snr(CLEAN, read("in.wav")) + 10
